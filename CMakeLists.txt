@@ -1,0 +1,47 @@
+cmake_minimum_required(VERSION 3.22)
+project(legato VERSION 0.1.0 LANGUAGES CXX)
+
+option(LEGATO_BUILD_TESTS "Build the tests" OFF)
+option(LEGATO_WERROR "Treat compiler warnings as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL)
+  if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  endif()
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+  find_program(CMAKE_CXX_COMPILER_LAUNCHER ccache)
+  if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
+    set(CMAKE_CXX_COMPILER_LAUNCHER "")
+  endif()
+endif()
+
+include(cmake/dependencies.cmake)
+
+# The settings of every target of ours. None of them reaches a user's targets.
+function(legato_configure target)
+  target_compile_options(${target} PRIVATE -Wall -Wextra -fno-math-errno $<$<BOOL:${LEGATO_WERROR}>:-Werror>)
+  set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF POSITION_INDEPENDENT_CODE ON)
+endfunction()
+
+file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/legato/*.cpp)
+add_library(legato STATIC ${library_sources})
+add_library(legato::legato ALIAS legato)
+legato_configure(legato)
+target_compile_features(legato PUBLIC cxx_std_20)
+target_compile_options(legato PRIVATE -fno-semantic-interposition)
+target_include_directories(legato PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/src>)
+target_link_libraries(legato PUBLIC Eigen3::Eigen PRIVATE ${LEGATO_PRIVATE_LIBRARIES})
+set_source_files_properties(src/legato/core/version.cpp PROPERTIES COMPILE_DEFINITIONS LEGATO_VERSION="${PROJECT_VERSION}")
+include(src/legato/report/assets.cmake OPTIONAL)
+
+file(GLOB command_sources CONFIGURE_DEPENDS src/cli/*.cpp)
+add_executable(legato_command ${command_sources})
+legato_configure(legato_command)
+set_target_properties(legato_command PROPERTIES OUTPUT_NAME legato)
+target_link_libraries(legato_command PRIVATE legato CLI11::CLI11 ${LEGATO_PRIVATE_LIBRARIES})
+
+if(LEGATO_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

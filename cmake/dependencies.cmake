@@ -1,0 +1,17 @@
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(TBB REQUIRED)
+find_package(hwy REQUIRED)
+find_package(tsl-robin-map REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(fmt REQUIRED)
+find_package(FastFloat REQUIRED)
+find_package(yaml-cpp REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(BZip2 REQUIRED)
+find_package(ZLIB REQUIRED)
+find_package(SQLite3 REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(LEGATO_PC REQUIRED IMPORTED_TARGET liblz4 libzstd liblzf nlopt)
+
+set(LEGATO_PRIVATE_LIBRARIES TBB::tbb hwy::hwy tsl::robin_map fmt::fmt FastFloat::fast_float yaml-cpp
+    nlohmann_json::nlohmann_json BZip2::BZip2 ZLIB::ZLIB SQLite::SQLite3 PkgConfig::LEGATO_PC)

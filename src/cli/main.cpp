@@ -1,0 +1,79 @@
+#include <fmt/core.h>
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <map>
+
+#include "cli/command.h"
+#include "legato/core/error.h"
+#include "legato/core/version.h"
+
+namespace legato::cli {
+namespace {
+
+std::map<std::string, const Command*>& commands() {
+  static std::map<std::string, const Command*> all;
+  return all;
+}
+
+void add_argument(CLI::App& app, const Argument& argument) {
+  CLI::Option* option = std::visit(
+      [&]<typename T>(T* value) {
+        if constexpr (std::is_same_v<T, bool>) {
+          return app.add_flag(argument.names, *value, argument.help);
+        } else {
+          CLI::Option* added = app.add_option(argument.names, *value, argument.help);
+          if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string>) added->capture_default_str();
+          return added;
+        }
+      },
+      argument.value);
+  option->required(argument.required);
+  if (!argument.choices.empty()) option->check(CLI::IsMember(argument.choices));
+  if (argument.count > 0) option->type_size(argument.count);
+  if (option->nonpositional()) option->allow_extra_args(false);
+}
+
+int dispatch(int argc, char** argv) {
+  CLI::App app("Continuous-time lidar-inertial odometry. Start with: legato run RECORDING -o DIR", "legato");
+  app.set_version_flag("--version", version());
+  app.require_subcommand(1);
+  CLI::App* studies = app.add_subcommand("study", "Repeat an experiment and write a page about it");
+  studies->require_subcommand(1);
+  const Command* chosen = nullptr;
+  for (const auto& [name, command] : commands()) {
+    const bool is_study = name.starts_with("study ");
+    CLI::App* added = (is_study ? studies : &app)->add_subcommand(name.substr(name.find(' ') + 1), command->summary);
+    for (const Argument& argument : command->arguments) add_argument(*added, argument);
+    added->callback([&chosen, command = command] { chosen = command; });
+  }
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    if (argc == 1) fmt::print(stderr, "{}", app.help());
+    return app.exit(error) == 0 ? 0 : kExitBadInput;
+  }
+  return chosen->run();
+}
+
+}  // namespace
+
+Command::Command(std::string name, std::string summary, std::vector<Argument> arguments, std::function<int()> run)
+    : name(std::move(name)), summary(std::move(summary)), arguments(std::move(arguments)), run(std::move(run)) {
+  commands()[this->name] = this;
+}
+
+}  // namespace legato::cli
+
+int main(int argc, char** argv) {
+  try {
+    return legato::cli::dispatch(argc, argv);
+  } catch (const legato::InputError& error) {
+    fmt::print(stderr, "legato: {}\n", error.what());
+    return legato::cli::kExitBadInput;
+  } catch (const std::exception& error) {
+    fmt::print(stderr, "legato: {}\n", error.what());
+    return legato::cli::kExitFailure;
+  }
+}
