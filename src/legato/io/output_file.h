@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cstdio>
+#include <filesystem>
+#include <memory>
+#include <span>
+#include <string_view>
+
+// Failing to create a file or folder throws InputError; failing to write one throws std::system_error.
+namespace legato {
+
+template <typename T>
+std::string_view bytes_of(std::span<T> values) {
+  return {reinterpret_cast<const char*>(values.data()), values.size_bytes()};
+}
+
+/// Makes the folder, with any on its way, and checks that files can be made in it.
+void prepare_output_folder(const std::filesystem::path& folder);
+
+/// A buffered file that appears under its name only once it is whole. Until then, an older file stays as it is.
+class OutputFile {
+ public:
+  explicit OutputFile(std::filesystem::path path);
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+  /// Removes what was not committed.
+  ~OutputFile();
+
+  void write(std::string_view bytes);
+  void commit();
+
+ private:
+  std::filesystem::path path_;
+  std::filesystem::path partial_;  ///< Empty if there is nothing to rename.
+  std::FILE* file_ = nullptr;
+};
+
+/// Writes a whole OutputFile.
+void write_file(const std::filesystem::path& path, std::string_view content);
+
+/// A nameless temporary file, written and then read back. Not even a crash leaves it behind.
+class Spool {
+ public:
+  /// It goes in `folder`, since the system's temporary folder is often memory.
+  explicit Spool(std::filesystem::path folder);
+
+  void write(std::string_view bytes);
+  /// Goes to the start, to read.
+  void rewind();
+  /// Fills all of `values`. False at the end.
+  template <typename T>
+  bool read(std::span<T> values) {
+    return read_bytes(values.data(), values.size_bytes());
+  }
+
+ private:
+  bool read_bytes(void* data, size_t size);
+
+  std::filesystem::path folder_;
+  std::unique_ptr<std::FILE, int (*)(std::FILE*)> file_{nullptr, std::fclose};
+};
+
+}  // namespace legato

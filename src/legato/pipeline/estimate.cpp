@@ -1,0 +1,167 @@
+#include "legato/pipeline/estimate.h"
+
+#include <tbb/info.h>
+#include <tbb/parallel_pipeline.h>
+#include <tbb/task_arena.h>
+
+#include <algorithm>
+#include <atomic>
+#include <deque>
+
+#include "legato/core/lie.h"
+#include "legato/odometry/odometry.h"
+
+namespace legato {
+namespace {
+
+constexpr int kStages = 3;
+/// Enough for a slow read or a slow scan not to stall the other stages.
+constexpr size_t kScansInFlight = 6;
+/// Bounds a batch while the lidar is silent.
+constexpr size_t kMaxBatchSamples = 4096;
+/// By then the accelerometer's bias has been told from tilt, and the map has not yet drifted.
+constexpr Time kLevellingTime = std::chrono::seconds(30);
+
+/// The measurements up to and including a scan.
+struct Batch {
+  std::vector<ImuSample> samples;
+  std::optional<Scan> scan;
+  bool last = false;
+};
+
+using Finished = std::vector<std::pair<Scan, ScanResult>>;
+
+Matrix3 levelling_for(const Vector3& gravity) {
+  const Vector3 down = -Vector3::UnitZ();
+  const Vector3 axis = gravity.cross(down);
+  if (!(axis.norm() > 0)) return Matrix3::Identity();
+  return so3::exp(std::atan2(axis.norm(), gravity.dot(down)) * axis.normalized());
+}
+
+/// One Odometry, from the start of the stream to its end or until it asks for a replay.
+class Pass {
+ public:
+  Pass(const Stream& stream, Odometry odometry)
+      : stream_(stream), source_(stream.open()), odometry_(std::move(odometry)) {}
+
+  void run() {
+    constexpr tbb::filter_mode kInOrder = tbb::filter_mode::serial_in_order;
+    const auto read_stage = [this](tbb::flow_control& flow) {
+      if (!read_all_ && !abandoned_) return read();
+      flow.stop();
+      return Batch();
+    };
+    const auto estimate_stage = [this](Batch batch) { return abandoned_ ? Finished() : advance(std::move(batch)); };
+    const auto write_stage = [this](const Finished& finished) {
+      for (const auto& [scan, result] : finished) stream_.add(scan, result);
+    };
+    tbb::parallel_pipeline(kScansInFlight, tbb::make_filter<void, Batch>(kInOrder, read_stage) &
+                                               tbb::make_filter<Batch, Finished>(kInOrder, estimate_stage) &
+                                               tbb::make_filter<Finished, void>(kInOrder, write_stage));
+  }
+
+  std::optional<Odometry> take_replay() { return std::move(replay_); }
+  double total_ms() const { return total_ms_; }
+
+  Estimation outcome() const {
+    return {.levelling = levelling_for(gravity_ ? *gravity_ : odometry_.gravity()),
+            .calibration = odometry_.calibration(),
+            .warnings = odometry_.warnings(),
+            .scan_ms = scan_ms_,
+            .stopped = stopped_};
+  }
+
+ private:
+  Batch read() {
+    Batch batch;
+    stopped_ = stream_.stop && stream_.stop();
+    batch.last = stopped_;
+    while (!batch.last && !batch.scan && batch.samples.size() < kMaxBatchSamples) {
+      std::optional<Measurement> measurement = source_->next();
+      if (!measurement) {
+        batch.last = true;
+      } else if (Scan* scan = std::get_if<Scan>(&*measurement)) {
+        batch.scan = std::move(*scan);
+      } else {
+        batch.samples.push_back(std::get<ImuSample>(*measurement));
+      }
+    }
+    read_all_ = batch.last;
+    return batch;
+  }
+
+  Finished advance(Batch batch) {
+    const auto start = std::chrono::steady_clock::now();
+    for (const ImuSample& sample : batch.samples) odometry_.add_imu(sample);
+    if (batch.scan) odometry_.add_scan(*batch.scan);
+    if (batch.last) odometry_.finish();
+    std::vector<ScanResult> results = odometry_.take_results();
+    // After a stop, another pass would end at once and leave nothing.
+    if ((batch.scan || batch.last) && !stopped_) replay_ = odometry_.replay();
+    const double ms = std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
+    total_ms_ += ms;
+
+    if (replay_) {
+      abandoned_ = true;
+      return {};
+    }
+    if (batch.scan) {
+      if (scan_ms_.empty()) first_stamp_ = batch.scan->stamp;
+      if (!gravity_ && batch.scan->stamp - first_stamp_ >= kLevellingTime) gravity_ = odometry_.gravity();
+      waiting_.emplace_back(scan_ms_.size(), std::move(*batch.scan));
+      scan_ms_.push_back(static_cast<float>(ms));
+    }
+    return pair_with_scans(std::move(results));
+  }
+
+  Finished pair_with_scans(std::vector<ScanResult> results) {
+    Finished finished;
+    for (ScanResult& result : results) {
+      while (waiting_.at(0).first < result.index) waiting_.pop_front();  // These gave no result.
+      finished.emplace_back(std::move(waiting_.front().second), std::move(result));
+      waiting_.pop_front();
+    }
+    return finished;
+  }
+
+  const Stream& stream_;
+  std::atomic<bool> abandoned_ = false;
+  std::atomic<bool> stopped_ = false;
+
+  // Of the reading stage.
+  std::unique_ptr<MeasurementSource> source_;
+  bool read_all_ = false;
+
+  // Of the estimating stage.
+  Odometry odometry_;
+  std::optional<Odometry> replay_;
+  std::deque<std::pair<std::int64_t, Scan>> waiting_;
+  Time first_stamp_{};
+  std::optional<Vector3> gravity_;
+  std::vector<float> scan_ms_;
+  double total_ms_ = 0;
+};
+
+}  // namespace
+
+Estimation estimate(const Stream& stream, const OdometryOptions& options, const Rig& rig, int threads) {
+  if (threads < 0) throw InputError("threads is " + std::to_string(threads) + ", but must be 0 (automatic) or more");
+  tbb::task_arena arena(std::min({threads == 0 ? kStages : threads, kStages, tbb::info::default_concurrency()}));
+  std::optional<Odometry> odometry = Odometry(options, rig);
+  double total_ms = 0;
+  for (int passes = 1;; ++passes) {
+    Pass pass(stream, std::move(*odometry));
+    arena.execute([&pass] { pass.run(); });
+    total_ms += pass.total_ms();
+    odometry = pass.take_replay();
+    if (!odometry) {
+      Estimation estimation = pass.outcome();
+      estimation.passes = passes;
+      estimation.ms_per_scan = total_ms / static_cast<double>(std::max<size_t>(estimation.scan_ms.size(), 1));
+      return estimation;
+    }
+    stream.discard();
+  }
+}
+
+}  // namespace legato

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "legato/core/error.h"
+#include "legato/core/rig.h"
+#include "legato/odometry/options.h"
+#include "legato/odometry/state.h"
+
+namespace legato {
+
+/// Where measurements come from and where results go. No function runs twice at once, but each may be called on any
+/// thread, and `add` runs beside the source's `next`.
+struct Stream {
+  /// Gives the measurements from their start. Called once a pass, when the previous pass has ended.
+  std::function<std::unique_ptr<MeasurementSource>()> open{};
+  /// Takes each scan with its final estimate, in order.
+  std::function<void(const Scan&, const ScanResult&)> add{};
+  /// Forgets all that `add` was given, as another pass follows.
+  std::function<void()> discard{};
+  /// Optional. Once it returns true, nothing more is read and the scans so far are finished.
+  std::function<bool()> stop{};
+};
+
+/// What is known once all scans are through. But for the time spent, it is that of the last pass.
+struct Estimation {
+  /// The smallest rotation of the world that makes gravity, as known 30 s into the recording, point along −z.
+  Matrix3 levelling = Matrix3::Identity();
+  std::vector<ImuCalibration> calibration{};
+  std::vector<Warning> warnings{};
+  std::vector<float> scan_ms{};  ///< Wall time in Odometry, by ScanResult::index.
+  double ms_per_scan = 0;        ///< The time of all passes, over the scans of one.
+  int passes = 0;
+  bool stopped = false;  ///< Stream::stop ended it.
+};
+
+/// Runs a stream through Odometry, again from its start for as long as Odometry::replay asks for that. Reading,
+/// estimating and `add` overlap on up to `threads` threads (0: as many as help), which never changes a result.
+Estimation estimate(const Stream& stream, const OdometryOptions& options, const Rig& rig, int threads = 0);
+
+}  // namespace legato
