@@ -1,0 +1,42 @@
+# Compiles the pages' style sheet and scripts, with the system's Chart.js and three.js, into the library.
+
+function(legato_find_script variable name package)
+  find_file(${variable} ${name} PATHS /usr/share/javascript /usr/local/share/javascript NO_CMAKE_FIND_ROOT_PATH)
+  if(NOT ${variable})
+    message(FATAL_ERROR "${name} was not found. Install it with\n  sudo apt-get install ${package}\n"
+                        "or give its path with -D${variable}=FILE.")
+  endif()
+endfunction()
+
+# Sets `variable` to the files' content, each inside an HTML element `tag` unless that is empty.
+function(legato_read_assets variable tag)
+  set(all "")
+  foreach(path IN LISTS ARGN)
+    file(READ ${path} content)
+    if(tag)
+      string(FIND "${content}" "</${tag}" closing)
+      if(NOT closing EQUAL -1)
+        message(FATAL_ERROR "${path} cannot be embedded in a page: it holds </${tag}")
+      endif()
+      set(content "<${tag}>\n${content}\n</${tag}>\n")
+    endif()
+    string(APPEND all "${content}")
+  endforeach()
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${ARGN})
+  set(${variable} "${all}" PARENT_SCOPE)
+endfunction()
+
+function(legato_embed_assets)
+  legato_find_script(LEGATO_CHART_JS chart.js/chart.min.js libjs-chart.js)
+  legato_find_script(LEGATO_THREE_JS three/three.min.js libjs-three)
+  legato_find_script(LEGATO_ORBIT_CONTROLS_JS three/examples/js/controls/OrbitControls.js libjs-three)
+  set(ours ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/assets)
+  legato_read_assets(licences "" ${ours}/licences.txt)
+  legato_read_assets(style style ${ours}/page.css)
+  legato_read_assets(plot_scripts script ${LEGATO_CHART_JS} ${ours}/page.js ${ours}/plots.js)
+  legato_read_assets(scene_scripts script ${LEGATO_THREE_JS} ${LEGATO_ORBIT_CONTROLS_JS} ${ours}/scene.js)
+  configure_file(${CMAKE_CURRENT_FUNCTION_LIST_DIR}/assets.cpp.in ${PROJECT_BINARY_DIR}/report_assets.cpp @ONLY)
+  target_sources(legato PRIVATE ${PROJECT_BINARY_DIR}/report_assets.cpp)
+endfunction()
+
+legato_embed_assets()

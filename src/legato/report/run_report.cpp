@@ -1,0 +1,275 @@
+#include "legato/report/run_report.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <map>
+#include <numbers>
+
+#include "legato/odometry/state.h"
+
+namespace legato::report {
+namespace {
+
+constexpr double kDegrees = 180 / std::numbers::pi;
+/// Shaded stretches closer than this share of the run are drawn as one, which bounds their number.
+constexpr double kSpanResolution = 1.0 / 1000;
+
+std::array<float, 3> to_floats(const Vector3& v) {
+  return {static_cast<float>(v.x()), static_cast<float>(v.y()), static_cast<float>(v.z())};
+}
+
+std::string counted(size_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+std::string length_text(double metres) {
+  if (metres < 0.9995) return fmt::format("{:.1f} mm", metres * 1e3);
+  return metres < 999.5 ? fmt::format("{:.3g} m", metres) : fmt::format("{:.2f} km", metres / 1e3);
+}
+
+std::string duration_text(double seconds) {
+  if (seconds < 120) return fmt::format("{:.1f} s", seconds);
+  const long whole = std::lround(seconds);
+  return fmt::format("{} min {} s", whole / 60, whole % 60);
+}
+
+/// The run's clock, in seconds from its first scan, and what is marked on it.
+class Timeline {
+ public:
+  explicit Timeline(const RunReport& run) : samples_(run.samples) {
+    std::vector<double> steps;
+    for (size_t i = 1; i < samples_.size(); ++i) steps.push_back(to_seconds(samples_[i].time - samples_[i - 1].time));
+    std::sort(steps.begin(), steps.end());
+    if (!steps.empty()) period_ = steps[steps.size() / 2];
+    find_spans(run.warnings);
+  }
+
+  double seconds(Time time) const { return to_seconds(time - samples_.front().time); }
+  double duration() const { return seconds(samples_.back().time); }
+  double period() const { return period_; }
+
+  /// Broken where scans are missing.
+  Series series(std::string name, const std::function<double(const RunSample&)>& value) const {
+    Series result{.name = std::move(name)};
+    for (const RunSample& sample : samples_) {
+      const double time = seconds(sample.time);
+      if (!result.x.empty() && time - result.x.back() > 3.5 * period_) {
+        result.x.push_back(time);
+        result.y.push_back(NAN);
+      }
+      result.x.push_back(time);
+      result.y.push_back(value(sample));
+    }
+    return result;
+  }
+
+  std::vector<Series> scalar(float RunSample::*field, double scale) const {
+    return {series("", [&](const RunSample& s) { return scale * s.*field; })};
+  }
+
+  std::vector<Series> xyz(std::array<float, 3> RunSample::*field, double scale) const {
+    std::vector<Series> result;
+    for (int axis = 0; axis < 3; ++axis) {
+      result.push_back(series({"xyz"[axis]}, [&](const RunSample& s) { return scale * (s.*field)[axis]; }));
+    }
+    return result;
+  }
+
+  LinePlot plot(std::string title, Axis y, std::vector<Series> series) const {
+    const Axis x{.label = "Time (s)", .min = 0, .max = std::max(duration(), period_)};
+    return {std::move(title), x, std::move(y), std::move(series), spans_, true};
+  }
+
+ private:
+  void find_spans(const std::vector<Warning>& warnings) {
+    std::map<std::string, std::vector<std::pair<double, double>>> marked;
+    for (const Warning& warning : warnings) {
+      for (const Interval& when : warning.when)
+        marked[warning.code].emplace_back(seconds(when.begin), seconds(when.end));
+    }
+    for (const RunSample& sample : samples_) {
+      const std::pair during(seconds(sample.time) - period_ / 2, seconds(sample.time) + period_ / 2);
+      // Named as the warnings are, so that the two make one mark.
+      if (sample.status == Status::kDegenerate) marked["degenerate"].push_back(during);
+      if (sample.status == Status::kCoasting) marked["coasting"].push_back(during);
+      if (sample.status == Status::kLost) marked["tracking-lost"].push_back(during);
+      if (sample.clipped_samples > 0) marked["imu-saturated"].push_back(during);
+    }
+    const double closest = std::max(duration() * kSpanResolution, period_ / 4);
+    for (auto& [label, stretches] : marked) {
+      std::sort(stretches.begin(), stretches.end());
+      for (const auto& [begin, end] : stretches) {
+        if (!spans_.empty() && spans_.back().label == label && begin - spans_.back().end < closest) {
+          spans_.back().end = std::max(spans_.back().end, end);
+        } else {
+          spans_.push_back({label, begin, end});
+        }
+      }
+    }
+  }
+
+  const std::vector<RunSample>& samples_;
+  double period_ = 0.1;
+  std::vector<Span> spans_;
+};
+
+void add_verdict(Page& page, const RunReport& run) {
+  const std::vector<RunSample>& samples = run.samples;
+  const auto count = [&](Status status) { return std::ranges::count(samples, status, &RunSample::status); };
+  const auto lost = std::ranges::find_if(samples, [&](const RunSample& sample) {
+    return sample.status == Status::kLost || sample.segment != samples.front().segment;
+  });
+  const auto weak = count(Status::kDegenerate), coasting = count(Status::kCoasting);
+  std::string detail =
+      fmt::format("The map fixed the pose fully in {} of {}.", count(Status::kGood), counted(samples.size(), "scan"));
+  if (weak > 0) detail += fmt::format(" In {}, the scene left a direction unconstrained.", weak);
+  if (coasting > 0) detail += fmt::format(" In {}, the lidar gave next to nothing and the pose coasted.", coasting);
+
+  if (samples.empty()) {
+    page.notice(Tone::kBad, "No scan was estimated", "There is no trajectory and no map.");
+  } else if (lost != samples.end()) {
+    page.notice(Tone::kBad, fmt::format("Tracking was lost at {:.1f} s", to_seconds(lost->time - samples.front().time)),
+                "Do not trust the path after that time to line up with the path before it. " + detail);
+  } else if (!run.warnings.empty()) {
+    page.notice(Tone::kWarning, "Tracking held, with " + counted(run.warnings.size(), "warning"), detail);
+  } else {
+    page.notice(Tone::kGood, "Tracking held, with no warnings", detail);
+  }
+  if (run.interrupted) page.notice(Tone::kWarning, "The run was stopped early", "This is the part that was finished.");
+  for (const Warning& warning : run.warnings) {
+    page.notice(warning.code == "tracking-lost" ? Tone::kBad : Tone::kWarning, warning.code, warning.message);
+  }
+}
+
+void add_facts(Page& page, const RunReport& run, const Timeline& timeline) {
+  double distance = 0, milliseconds = 0, top_speed = 0;
+  const RunSample* previous = &run.samples.front();
+  for (const RunSample& sample : run.samples) {
+    if (sample.segment == previous->segment) {
+      distance += (Vector3(sample.position.data()) - Vector3(previous->position.data())).norm();
+    }
+    previous = &sample;
+    milliseconds += sample.milliseconds;
+    top_speed = std::max<double>(top_speed, sample.speed);
+  }
+  std::vector<Fact> facts{
+      {"Duration", duration_text(timeline.duration() + timeline.period())},
+      {"Distance", length_text(distance)},
+      {"Top speed", fmt::format("{:.1f} m/s", top_speed)},
+      {"Scans", std::to_string(run.samples.size())},
+      {"Time a scan", fmt::format("{:.1f} ms", milliseconds / static_cast<double>(run.samples.size()))}};
+  if (!run.truth.empty()) {
+    double squares = 0;
+    for (const TruthSample& truth : run.truth) squares += truth.position_error * truth.position_error;
+    facts.push_back({"Position error (RMS)", length_text(std::sqrt(squares / static_cast<double>(run.truth.size())))});
+  }
+  page.facts(facts);
+}
+
+void add_scene(Page& page, const RunReport& run) {
+  Scene scene{.map = run.map};
+  for (const RunSample& sample : run.samples) {
+    scene.path.push_back(sample.position);
+    scene.troubled.push_back(sample.status != Status::kGood);
+  }
+  for (const TruthSample& truth : run.truth) scene.reference.push_back(truth.position);
+  page.section("Map and path");
+  page.scene(scene);
+}
+
+void add_errors(Page& page, const RunReport& run, const Timeline& timeline) {
+  const bool small = std::ranges::max(run.truth, {}, &TruthSample::position_error).position_error < 0.1;
+  const std::string unit = small ? "mm" : "m";
+  Series position, rotation;
+  PathPlot path{.title = "The true path, coloured by error", .value_label = "Position error (" + unit + ")"};
+  for (const TruthSample& truth : run.truth) {
+    position.x.push_back(timeline.seconds(truth.time));
+    position.y.push_back(truth.position_error * (small ? 1e3 : 1));
+    rotation.y.push_back(truth.rotation_error * kDegrees);
+    path.path.push_back(truth.position);
+  }
+  rotation.x = position.x;
+  path.values = position.y;
+  page.section("Error against the truth");
+  page.plot(timeline.plot("Position error", {.label = unit, .min = 0}, {position}));
+  page.plot(timeline.plot("Rotation error", {.label = "deg", .min = 0}, {rotation}));
+  page.plot(path);
+}
+
+void add_motion(Page& page, const RunReport& run, const Timeline& t) {
+  page.section("Motion");
+  page.text("Times count from the first scan. Drag across a plot to zoom all of them, and double-click to go back.");
+  page.plot(t.plot("Speed", {.label = "m/s", .min = 0}, t.scalar(&RunSample::speed, 1)));
+  page.plot(t.plot("Rotation rate", {"deg/s"}, t.xyz(&RunSample::angular_velocity, kDegrees)));
+  page.plot(t.plot("Height", {"m"}, {t.series("", [](const RunSample& s) { return s.position[2]; })}));
+  if (std::ranges::none_of(run.samples, &RunSample::imu_samples)) return;
+  page.section("IMU");
+  page.plot(t.plot("Gyro bias", {"deg/s"}, t.xyz(&RunSample::gyro_bias, kDegrees)));
+  page.plot(t.plot("Accelerometer bias", {"m/s²"}, t.xyz(&RunSample::accel_bias, 1)));
+  page.plot(t.plot("IMU samples a scan", {.label = "samples", .min = 0},
+                   {t.series("used", &RunSample::imu_samples), t.series("clipped", &RunSample::clipped_samples)}));
+}
+
+void add_health(Page& page, const Timeline& t) {
+  page.section("Health");
+  page.plot(t.plot("Points that match the map", {.label = "%", .min = 0, .max = 100},
+                   t.scalar(&RunSample::matched_fraction, 100)));
+  page.plot(t.plot("Their distance from it (RMS)", {.label = "mm", .min = 0}, t.scalar(&RunSample::residual, 1e3)));
+  page.plot(t.plot("Time a scan", {.label = "ms", .min = 0}, t.scalar(&RunSample::milliseconds, 1)));
+  page.section("Uncertainty");
+  page.text("One standard deviation, relative to the local map. The map's own slow drift is not in it.");
+  page.plot(t.plot("Position", {.label = "mm", .log = true}, t.scalar(&RunSample::position_sigma, 1e3)));
+  page.plot(t.plot("Orientation", {.label = "deg", .log = true}, t.scalar(&RunSample::rotation_sigma, kDegrees)));
+}
+
+void add_setup(Page& page, const RunReport& run) {
+  if (run.setup.empty() && run.notes.empty() && run.config.empty()) return;
+  page.section("Setup");
+  Table table;
+  for (const Fact& fact : run.setup) table.rows.push_back({fact.label, fact.value});
+  for (const std::string& note : run.notes) table.rows.push_back({&note == run.notes.data() ? "Inferred" : "", note});
+  if (!table.rows.empty()) page.table(table);
+  if (!run.config.empty()) page.listing("Every setting", run.config);
+}
+
+}  // namespace
+
+RunSample run_sample(const ScanResult& result, double milliseconds) {
+  const State& state = result.state;
+  const Vector3 position = state.world_from_body.translation();
+  return {.time = state.time,
+          .position = {position.x(), position.y(), position.z()},
+          .angular_velocity = to_floats(state.velocity.tail<3>()),
+          .gyro_bias = to_floats(state.gyro_bias),
+          .accel_bias = to_floats(state.accel_bias),
+          .speed = static_cast<float>(state.velocity.head<3>().norm()),
+          .position_sigma = static_cast<float>(std::sqrt(state.pose_covariance.diagonal().head<3>().sum())),
+          .rotation_sigma = static_cast<float>(std::sqrt(state.pose_covariance.diagonal().tail<3>().sum())),
+          .matched_fraction = static_cast<float>(result.health.matched_fraction),
+          .residual = static_cast<float>(result.health.residual),
+          .milliseconds = static_cast<float>(milliseconds),
+          .imu_samples = result.health.imu_samples,
+          .clipped_samples = result.health.clipped_samples,
+          .segment = result.health.segment,
+          .status = result.health.status};
+}
+
+std::string to_html(const RunReport& run) {
+  Page page(run.recording.empty() ? "Odometry report" : run.recording, "Lidar-inertial odometry by legato");
+  add_verdict(page, run);
+  if (!run.samples.empty()) {
+    const Timeline timeline(run);
+    add_facts(page, run, timeline);
+    add_scene(page, run);
+    if (!run.truth.empty()) add_errors(page, run, timeline);
+    add_motion(page, run, timeline);
+    add_health(page, timeline);
+  }
+  add_setup(page, run);
+  return page.html();
+}
+
+}  // namespace legato::report
