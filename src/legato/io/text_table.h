@@ -1,0 +1,76 @@
+#pragma once
+
+#include <deque>
+#include <filesystem>
+#include <initializer_list>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "legato/core/time.h"
+#include "legato/io/text_lines.h"
+
+// Text as people save it. Every failure is an InputError that names the file, and the line if there is one.
+namespace legato {
+
+/// A whole text file as UTF-8 with "\n" line endings and no byte-order mark.
+std::string read_text(const std::filesystem::path& path);
+
+/// The number that is all of `text`, with a decimal point. "nan" and "inf" count.
+std::optional<double> parse_number(std::string_view text);
+/// A decimal count of `unit`, a power of ten of nanoseconds, without rounding through a double.
+/// Also a date and time, "2011-09-26 13:04:32.335337762" or ISO 8601; UTC unless it names an offset.
+std::optional<Time> parse_time(std::string_view text, Time unit = std::chrono::seconds(1));
+/// The unit (s, ms, µs or ns) that a stamp of this size has if it is Unix time. Seconds if it is small.
+Time unix_time_unit(double stamp);
+/// Lower-case letters and digits only, without a unit in brackets: "Gyro_X [rad/s]" gives "gyrox".
+std::string plain_name(std::string_view name);
+
+/// Streams a table of numbers. Finds the separator (comma, semicolon, tab, bar or spaces), the decimal mark and the
+/// header, and passes over titles, comments and empty rows.
+///
+///     for (TextTable table(path); table.next();) use(table.time(0), table.number(1));
+class TextTable {
+ public:
+  explicit TextTable(std::filesystem::path path);
+
+  /// The column names as written, or none.
+  const std::vector<std::string>& header() const { return header_; }
+  /// The column whose plain_name is the earliest of `names`.
+  std::optional<size_t> column(std::initializer_list<std::string_view> names) const;
+
+  /// Moves to the next row; the first call, to the first. False at the end.
+  bool next();
+  /// The cells in this row, less empty ones at its end.
+  size_t size() const { return cells_.size(); }
+  /// Whether this row ends the file without a line ending, as a row that was cut off does.
+  bool unterminated() const { return ahead_.empty() && !lines_.terminated(); }
+  const std::string& text(size_t column) const;
+  /// Always finite.
+  double number(size_t column) const;
+  /// May be NaN or infinite.
+  double any_number(size_t column) const;
+  /// As parse_time.
+  Time time(size_t column, Time unit = std::chrono::seconds(1)) const;
+  /// The unit of a column of stamps: as its header says, else by unix_time_unit of this row.
+  Time time_unit(size_t column) const;
+  /// Throws an InputError: "PATH, line N: CAUSE".
+  [[noreturn]] void fail(std::string_view cause) const;
+
+ private:
+  bool read_line(std::string& line);
+  void find_start();
+  std::string with_decimal_point(size_t column) const;
+
+  std::filesystem::path path_;
+  io::TextLines lines_;
+  std::deque<std::string> ahead_;  ///< Read to find the layout, and not yet handed out.
+  size_t line_number_ = 0;
+  char separator_ = ' ';
+  mutable char decimal_mark_ = 0;  ///< The first that was seen.
+  std::string line_, header_line_;
+  std::vector<std::string> header_, cells_;
+};
+
+}  // namespace legato
