@@ -1,0 +1,67 @@
+#include "legato/map/voxel.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace legato {
+namespace {
+
+/// A plane through few points looks thinner than it is, so it is counted with kPriorPoints more at kPriorNoise.
+constexpr double kPriorNoise = 0.02;
+constexpr double kPriorPoints = 4;
+/// No surface is taken to be smoother than this, m.
+constexpr double kLeastThickness = 0.01;
+/// One ring of a lidar is a line, widened by range noise. A plane must be wider, in metres and as a share of its voxel.
+constexpr double kLeastWidth = 0.04;
+constexpr double kLeastWidthShare = 0.06;
+/// The most variance across a plane, as a share of that along its shorter side.
+constexpr double kMostRoundness = 0.15;
+/// A round patch is a curved or a rough one, whose fit depends on the point of view. Its variance is raised.
+constexpr double kRoundnessPenalty = 30;
+/// One ring that bends round a corner lies in a plane too, but that plane passes through the sensor.
+constexpr double kLeastIncidence = 0.01;
+
+constexpr double kSplitThickness = 0.025;
+constexpr double kSplitCount = 20;
+/// Voxels that look smaller than this angle get too few points to be worth having.
+constexpr double kLeastAngle = 0.012;
+
+constexpr double kGrowth = 1.3;
+constexpr int kSettledFits = 8;
+constexpr double kSettledThickness = 0.04;
+constexpr double kGateSigmas = 4;
+/// Floats hold the moments of this many points. A plane that has them is left alone, so it cannot creep.
+constexpr double kFullCount = 8000;
+
+}  // namespace
+
+bool Voxel::refit(const Vector3& sensor, double size) {
+  const double count = moments.count;
+  const PlaneFit fit = fit_plane(moments);
+  const auto [across, width, length] = fit.spread;
+  const Vector3 ray = fit.centroid - sensor;
+  const double least_width = std::max(std::min(kLeastWidth, 0.2 * size), kLeastWidthShare * size);
+  const double thickness = (count * across + kPriorPoints * kPriorNoise * kPriorNoise) / (count + kPriorPoints - 3);
+  const bool planar = width > least_width * least_width && thickness < kMostRoundness * width &&
+                      std::pow(fit.normal.dot(ray), 2) > kLeastIncidence * kLeastIncidence * ray.squaredNorm();
+
+  const double inflation = (1 + 6 / count) * (1 + kRoundnessPenalty * thickness / width);
+  variance = planar ? static_cast<float>((thickness + kLeastThickness * kLeastThickness) * inflation) : 0;
+  normal_x = static_cast<float>(fit.normal.x());
+  normal_y = static_cast<float>(fit.normal.y());
+  normal_z = static_cast<float>(fit.normal.z());
+  offset = static_cast<float>(-fit.normal.dot(fit.centroid));
+
+  fits = static_cast<std::uint8_t>(std::min(fits + 1, kSettledFits));
+  const bool settled = planar && fits == kSettledFits && thickness < kSettledThickness * kSettledThickness;
+  gate = settled ? static_cast<float>(kGateSigmas * kGateSigmas) * variance : 0;
+  const bool full = count >= kFullCount;
+  if (full && !settled) moments.fade(0.5F);
+  next_fit = full && settled ? std::numeric_limits<float>::infinity() : moments.count * static_cast<float>(kGrowth) + 1;
+
+  return count >= kSplitCount && across > kSplitThickness * kSplitThickness &&
+         size * size > 4 * kLeastAngle * kLeastAngle * ray.squaredNorm();
+}
+
+}  // namespace legato

@@ -1,0 +1,118 @@
+#include "legato/odometry/sampling.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "legato/core/lie.h"
+
+namespace legato {
+namespace {
+
+/// At 5000 rad/s³, harder than a hand can shake, a quadratic is off by 3e-5 rad at the edge of such a bin.
+constexpr double kBinSeconds = 0.0065;
+constexpr int kMostBins = 160;
+constexpr float kLongestScan = 1;
+
+/// Calls `visit` with one index from each of `count` equal runs of `size` items, in order.
+template <typename Visit>
+void jittered_stride(size_t size, size_t count, std::uint32_t seed, const Visit& visit) {
+  constexpr int kFractionBits = 24;
+  const std::uint64_t stride = (std::uint64_t{size} << kFractionBits) / count;
+  std::uint32_t random = seed * 2654435761U + 1;
+  for (std::uint64_t i = 0; i < count; ++i) {
+    random = random * 1664525U + 1013904223U;
+    const std::uint64_t begin = i * stride >> kFractionBits, end = (i + 1) * stride >> kFractionBits;
+    visit(static_cast<std::uint32_t>(begin + ((end - begin) * random >> 32)));
+  }
+}
+
+}  // namespace
+
+Interval scan_span(const Scan& scan) {
+  if (scan.duration > Time(0)) return {scan.stamp, scan.stamp + std::min(scan.duration, from_seconds(kLongestScan))};
+  float last = 0;
+  for (const Point& point : scan.points) last = point.time <= kLongestScan ? std::max(last, point.time) : last;
+  return {scan.stamp, scan.stamp + from_seconds(last)};
+}
+
+void draw_points(const Scan& scan, Interval span, const Sampling& sampling, BinnedPoints& points) {
+  const auto duration = static_cast<float>(to_seconds(span.end - span.begin));
+  const int bins = std::clamp(static_cast<int>(std::ceil(duration / kBinSeconds)), 1, kMostBins);
+  const float per_second = duration > 0 ? static_cast<float>(bins) / duration : 0;
+  const auto nearest = static_cast<float>(sampling.min_range * sampling.min_range);
+  const auto farthest = static_cast<float>(sampling.max_range * sampling.max_range);
+  const auto squared_range = [](const Point& p) { return p.x * p.x + p.y * p.y + p.z * p.z; };
+  const auto bin_of = [&](const Point& p) { return std::min(static_cast<int>(p.time * per_second), bins - 1); };
+
+  thread_local std::vector<std::uint32_t> drawn;
+  const auto draw = [&](size_t count) {
+    drawn.resize(count);
+    size_t kept = 0;
+    if (count > 0) {
+      jittered_stride(scan.points.size(), count, sampling.seed, [&](std::uint32_t index) {
+        const Point& p = scan.points[index];
+        const float range = squared_range(p);
+        drawn[kept] = index;
+        kept += static_cast<size_t>(range > nearest && range <= farthest && p.time >= 0 && p.time <= duration + 1e-3F);
+      });
+    }
+    drawn.resize(kept);
+  };
+  const size_t wanted = std::min(sampling.count, scan.points.size());
+  draw(wanted);
+  if (5 * drawn.size() < 4 * wanted && wanted < scan.points.size()) {
+    draw(std::min(scan.points.size(), wanted * wanted / std::max(drawn.size(), wanted / 8 + 1)));
+  }
+
+  std::array<int, kMostBins> next{};
+  for (const std::uint32_t index : drawn) ++next[bin_of(scan.points[index])];
+  points.bins.clear();
+  int size = 0;
+  for (int b = 0; b < bins; ++b) {
+    const BinnedPoints::Bin bin{span.begin, size, std::exchange(next[b], size)};
+    if (bin.count > 0) points.bins.push_back(bin);
+    size += bin.padded_count();
+  }
+  for (std::vector<float>* values : {&points.x, &points.y, &points.z, &points.time}) values->assign(size, 0);
+  points.original.resize(size);
+
+  float ranges = 0;
+  for (const std::uint32_t index : drawn) {
+    const Point& p = scan.points[index];
+    const int slot = next[bin_of(p)]++;
+    points.x[slot] = p.x, points.y[slot] = p.y, points.z[slot] = p.z, points.time[slot] = p.time;
+    points.original[slot] = index;
+    ranges += std::sqrt(squared_range(p));
+  }
+  for (BinnedPoints::Bin& bin : points.bins) {
+    Eigen::Map<Eigen::ArrayXf> times(&points.time[bin.begin], bin.count);
+    const float mean = (times - times[0]).mean() + times[0];
+    times -= mean;
+    bin.time += from_seconds(mean);
+  }
+  points.count = static_cast<int>(drawn.size());
+  points.range = drawn.empty() ? 0 : ranges / static_cast<float>(drawn.size());
+}
+
+// T(t) = T (I + t ϖ^ + ½ t² (ϖ^² + ϖ̇^))
+MovingPose moving_pose(const Knot& knot, const Pose& frame_from_world) {
+  const Pose pose = frame_from_world * knot.pose;
+  const Matrix3 rotation = pose.linear(), turn = hat(knot.velocity.tail<3>());
+  const Vector3 velocity = knot.velocity.head<3>();
+  MovingPose result{};
+  const auto put = [&result](int order, const Matrix3& linear, const Vector3& translation) {
+    for (int i = 0; i < 3; ++i) {
+      for (int j = 0; j < 4; ++j)
+        result.terms[order][4 * i + j] = static_cast<float>(j < 3 ? linear(i, j) : translation[i]);
+    }
+  };
+  put(0, rotation, pose.translation());
+  put(1, rotation * turn, rotation * velocity);
+  put(2, rotation * Matrix3(0.5 * (turn * turn + hat(knot.acceleration.tail<3>()))),
+      rotation * Vector3(0.5 * (turn * velocity + knot.acceleration.head<3>())));
+  return result;
+}
+
+}  // namespace legato

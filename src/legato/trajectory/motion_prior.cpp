@@ -1,0 +1,71 @@
+#include "legato/trajectory/motion_prior.h"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+
+#include "legato/gp/singer.h"
+
+namespace legato {
+
+MotionPrior::MotionPrior(const Vector6& alpha, Time spacing) : alpha_(alpha), spacing_(spacing) {
+  for (int axis = 0; axis < 6; ++axis) {
+    const Matrix3 information = gp::singer_information(alpha[axis], to_seconds(spacing));
+    const Matrix3 root = information.llt().matrixU();
+    const Matrix3 carried = root * gp::singer_transition(alpha[axis], to_seconds(spacing));
+    whitened_error_[axis].leftCols<2>() = -carried.rightCols<2>();
+    whitened_error_[axis].rightCols<3>() = root;
+  }
+}
+
+Weights MotionPrior::weights(Time offset) const {
+  const double tau = to_seconds(std::clamp(offset, Time(0), spacing_));
+  Weights weights;
+  gp::SingerWeights one;
+  for (int axis = 0; axis < 6; ++axis) {
+    if (axis == 0 || alpha_[axis] != alpha_[axis - 1])
+      one = gp::singer_weights(alpha_[axis], tau, to_seconds(spacing_));
+    for (int d = 0; d < 3; ++d) {
+      for (int j = 0; j < 2; ++j) weights[d](axis, j) = one.lambda(d, j + 1);
+      for (int j = 0; j < 3; ++j) weights[d](axis, j + 2) = one.psi(d, j);
+    }
+  }
+  return weights;
+}
+
+Knot MotionPrior::interpolate(const Knot& first, const Knot& second, Time time) const {
+  Knot knot = Segment(first, second).at(weights(time - first.time)).state;
+  knot.time = time;
+  return knot;
+}
+
+Knot MotionPrior::predict(const Knot& knot, Time time) const {
+  Eigen::Matrix<double, 6, 3> gamma;
+  for (int axis = 0; axis < 6; ++axis) {
+    const Vector3 start(0, knot.velocity[axis], knot.acceleration[axis]);
+    gamma.row(axis) = gp::singer_transition(alpha_[axis], to_seconds(time - knot.time)) * start;
+  }
+  Knot next = from_local(knot.pose, gamma.col(0), gamma.col(1), gamma.col(2)).state;
+  next.time = time;
+  return next;
+}
+
+// The local covariance stands for that of the velocity and acceleration, which holds while the turn is small.
+KnotMatrix MotionPrior::predict_covariance(const Knot& knot, const KnotMatrix& covariance, const Vector6& qc,
+                                           Time time) const {
+  const double dt = to_seconds(time - knot.time);
+  Eigen::MatrixXd transition = KnotMatrix::Zero(), noise = KnotMatrix::Zero();
+  for (int axis = 0; axis < 6; ++axis) {
+    const Matrix3 phi = gp::singer_transition(alpha_[axis], dt), q = gp::singer_covariance(alpha_[axis], dt);
+    for (int i = 0; i < 3; ++i) {
+      for (int j = 0; j < 3; ++j) {
+        transition(6 * i + axis, 6 * j + axis) = phi(i, j);
+        noise(6 * i + axis, 6 * j + axis) = qc[axis] * q(i, j);
+      }
+    }
+  }
+  transition.topLeftCorner<6, 6>() = se3::adjoint(predict(knot, time).pose.inverse() * knot.pose);
+  const Eigen::MatrixXd half = transition.lazyProduct(covariance);
+  return half.lazyProduct(transition.transpose()) + noise;
+}
+
+}  // namespace legato

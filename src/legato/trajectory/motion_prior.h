@@ -1,0 +1,33 @@
+#pragma once
+
+#include <array>
+
+#include "legato/trajectory/segment.h"
+
+namespace legato {
+
+/// The Singer prior on the six axes of evenly spaced knots. Qc is left to the caller, since it changes as it runs.
+class MotionPrior {
+ public:
+  MotionPrior(const Vector6& alpha, Time spacing);
+
+  Time spacing() const { return spacing_; }
+  /// For a time after a segment's start.
+  Weights weights(Time offset) const;
+  /// The motion at a time between two neighbouring knots.
+  Knot interpolate(const Knot& first, const Knot& second, Time time) const;
+  /// The prior's mean at any later time.
+  Knot predict(const Knot& knot, Time time) const;
+  /// The covariance of that prediction.
+  KnotMatrix predict_covariance(const Knot& knot, const KnotMatrix& covariance, const Vector6& qc, Time time) const;
+
+  /// For Qc = 1, the whitened error γ(end) − Φ γ(start) of an axis is this times its row of the local variables.
+  const Eigen::Matrix<double, 3, 5>& whitened_error(int axis) const { return whitened_error_[axis]; }
+
+ private:
+  Vector6 alpha_;
+  Time spacing_;
+  std::array<Eigen::Matrix<double, 3, 5>, 6> whitened_error_;
+};
+
+}  // namespace legato
