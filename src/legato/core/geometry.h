@@ -14,3 +14,7 @@ using Matrix6 = Eigen::Matrix<double, 6, 6>;
 using Pose = Eigen::Isometry3d;
 
 }  // namespace legato
+
+#if defined(LEGATO_EIGEN_ALIGNMENT) && LEGATO_EIGEN_ALIGNMENT != EIGEN_MAX_ALIGN_BYTES
+#error "Eigen's types would differ from those in legato: build both with the same -march and -mavx flags"
+#endif

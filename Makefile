@@ -1,0 +1,44 @@
+# Short cuts over CMake. Each installs the Debian packages that it needs and finds missing.
+#   make        build/bin/legato
+#   make demo   simulates a walk, runs it and prints the error
+#   make test   the C++ and the Python tests
+
+# Some files take 1 GB to compile.
+JOBS ?= $(shell awk -v cores=$$(nproc) '/^MemTotal/ { n = int($$2 / 1e6); print n < 1 ? 1 : n < cores ? n : cores }' /proc/meminfo)
+export CMAKE_BUILD_PARALLEL_LEVEL = $(JOBS)
+VENV = build/venv
+
+.PHONY: all demo test test-cpp test-python test-build python clean
+.NOTPARALLEL:
+
+all:
+	@cmake/install-packages build make
+	@test -f build/build.ninja || cmake -S . -B build -G Ninja
+	cmake --build build --target legato_command
+
+demo: all
+	@mkdir -p build/demo
+	build/bin/legato simulate -o build/demo/walk.bag
+	build/bin/legato run build/demo/walk.bag -o build/demo/out --truth build/demo/walk.tum
+	@echo "Open build/demo/out/report.html in a browser."
+
+test: test-cpp test-python
+
+test-build:
+	@cmake/install-packages build make test
+	cmake -S . -B build -G Ninja -DLEGATO_BUILD_TESTS=ON -DLEGATO_BUILD_BENCHMARKS=ON
+	cmake --build build
+
+test-cpp: test-build
+	ctest --test-dir build --parallel $(JOBS) --output-on-failure --no-tests=error
+
+# The package as a user gets it, with the tools that test it. ccache supplies the library's objects.
+python: test-build
+	@test -x $(VENV)/bin/pip || python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check '.[test]'
+
+test-python: python
+	$(VENV)/bin/pytest
+
+clean:
+	rm -rf build build-sanitize build-wheel

@@ -1,0 +1,16 @@
+# One program a file: benchmarks/NAME.cpp gives benchmark_NAME, and examples/NAME.cpp gives example_NAME.
+find_package(benchmark REQUIRED)
+
+foreach(kind benchmark example)
+  file(GLOB sources CONFIGURE_DEPENDS ${kind}s/*.cpp)
+  foreach(source ${sources})
+    cmake_path(GET source STEM name)
+    string(REGEX REPLACE "_${kind}$" "" target ${kind}_${name})
+    add_executable(${target} ${source})
+    legato_configure(${target})
+    target_link_libraries(${target} PRIVATE legato)
+    if(kind STREQUAL benchmark)
+      target_link_libraries(${target} PRIVATE ${LEGATO_PRIVATE_LIBRARIES} benchmark::benchmark_main)
+    endif()
+  endforeach()
+endforeach()
