@@ -1,0 +1,57 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "legato/gp/preintegration.h"
+
+namespace legato::gp {
+
+/// value = row · x(time) + noise of unit variance
+struct Reading {
+  double time;
+  double value;
+  const double* row;
+};
+
+/// The readings of all sensors, whitened into independent scalars and put in order of time.
+class Readings {
+ public:
+  /// Throws InputError if a sensor is malformed or has a reading outside [begin, end].
+  Readings(std::span<const Sensor> sensors, int dimension, double begin, double end);
+  Readings(const Readings&) = delete;
+  Readings& operator=(const Readings&) = delete;
+
+  std::span<const Reading> all() const { return readings_; }
+
+ private:
+  std::vector<Eigen::MatrixXd> rows_;  ///< Each sensor's whitened observation matrix, transposed.
+  std::vector<Reading> readings_;
+};
+
+/// A Kalman filter whose mean is an affine function of the state it began in, and which gathers what the readings say
+/// about that state. It never inverts the prior's Q, so steps may be as short as they like.
+class Filter {
+ public:
+  explicit Filter(const Prior& prior) : prior_(prior) {}
+
+  /// From an unknown state, on which all that follows is conditioned.
+  void start(double time);
+  /// From a known distribution. The factor's motion then holds the ordinary filter's mean and covariance.
+  void start(double time, const Gaussian& initial);
+  void advance(double time);
+  /// Advances to the reading and takes it in.
+  void add(const Reading& reading);
+
+  const Factor& factor() const { return factor_; }
+
+ private:
+  const Prior& prior_;
+  Factor factor_;
+  // Scratch, so that a step allocates nothing.
+  Transition step_;
+  Eigen::MatrixXd square_, next_matrix_;
+  Eigen::VectorXd spread_, gain_, slope_;
+};
+
+}  // namespace legato::gp
