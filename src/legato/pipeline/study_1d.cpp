@@ -18,15 +18,13 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 using gp::Samples;
 
-constexpr int kSeconds = 10;
 constexpr double kSigma = 0.01;  ///< Of a position in m, and of an acceleration in m/s².
 constexpr double kInitialVariance = 0.001;
 constexpr double kZ95 = 1.959964;
 
-std::vector<double> ticks(int rate, double first = 0) {
+std::vector<double> ticks(double rate, int seconds, double first = 0) {
   std::vector<double> times;
-  for (int k = 0; first + k / static_cast<double>(rate) <= kSeconds; ++k)
-    times.push_back(first + k / static_cast<double>(rate));
+  for (int k = 0; first + k / rate <= seconds; ++k) times.push_back(first + k / rate);
   return times;
 }
 
@@ -72,7 +70,10 @@ Samples hold(const Samples& readings, const std::vector<double>& times) {
 struct Scenario {
   double alpha = 0;
   gp::Gaussian initial;
-  std::vector<std::vector<double>> accelerometer_times;
+  int training_seconds = kTrainingSeconds;
+  int test_seconds = kShortSeconds;
+  bool drops_out = false;
+  bool second_accelerometer = false;
 };
 
 struct Trial {
@@ -81,11 +82,14 @@ struct Trial {
   std::vector<Samples> accelerometers;
 };
 
-std::vector<Trial> simulate(const Scenario& scenario, int count, std::mt19937_64& engine) {
-  const std::vector<double> position_times = ticks(10);
+std::vector<Trial> simulate(const Scenario& scenario, int seconds, int count, std::mt19937_64& engine) {
+  const std::vector<double> position_times = ticks(10, seconds);
+  std::vector<std::vector<double>> accelerometer_times{ticks(100, seconds)};
+  if (scenario.drops_out)
+    std::erase_if(accelerometer_times[0], [](double time) { return time > kDropout[0] && time < kDropout[1]; });
+  if (scenario.second_accelerometer) accelerometer_times.push_back(ticks(73, seconds, 0.003));
   std::vector<double> times = position_times;
-  for (const std::vector<double>& more : scenario.accelerometer_times)
-    times.insert(times.end(), more.begin(), more.end());
+  for (const std::vector<double>& more : accelerometer_times) times.insert(times.end(), more.begin(), more.end());
   std::sort(times.begin(), times.end());
   times.erase(std::unique(times.begin(), times.end()), times.end());
   std::normal_distribution<double> noise(0, kSigma);
@@ -100,7 +104,7 @@ std::vector<Trial> simulate(const Scenario& scenario, int count, std::mt19937_64
     Trial& trial = trials.emplace_back();
     trial.truth = std::move(truth);
     trial.positions = read(trial.truth, position_times, 0);
-    for (const std::vector<double>& when : scenario.accelerometer_times) {
+    for (const std::vector<double>& when : accelerometer_times) {
       trial.accelerometers.push_back(read(trial.truth, when, 2));
     }
   }
@@ -141,7 +145,7 @@ Estimator as_measurement(const gp::Gaussian& initial, const gp::SingerParameters
   };
 }
 
-/// The central 95 % of χ² / degrees, by Wilson and Hilferty's cube: good to four digits from 100 degrees on.
+/// The central 95 % of χ² / degrees, by Wilson and Hilferty's cube: good to 0.1 % from 20 degrees on.
 std::array<double, 2> nees_bounds(double degrees) {
   const double variance = 2 / (9 * degrees), reach = kZ95 * std::sqrt(variance);
   return {std::pow(1 - variance - reach, 3), std::pow(1 - variance + reach, 3)};
@@ -191,8 +195,8 @@ class Bench {
   Bench(const Scenario& scenario, const Options& options, std::uint64_t stream) {
     std::seed_seq seeds{options.seed, options.seed >> 32, stream};
     std::mt19937_64 engine(seeds);
-    training = simulate(scenario, options.training_trajectories, engine);
-    tests_ = simulate(scenario, options.test_trajectories, engine);
+    training = simulate(scenario, scenario.training_seconds, options.training_trajectories, engine);
+    tests_ = simulate(scenario, scenario.test_seconds, options.test_trajectories, engine);
     for (const Trial& trial : tests_) result.truths.push_back(pick(trial.truth, trial.positions.times, 0, 3));
   }
 
@@ -220,14 +224,16 @@ Experiment compare(const Scenario& scenario, const Options& options, std::uint64
   return std::move(bench.result);
 }
 
-/// The same motion as `usual` with other accelerometers, which `inputs` makes into one stream.
+/// The motion of `usual` in another scenario, whose accelerometers `inputs` makes into one stream.
 Experiment vary(const Scenario& scenario, const Options& options, std::uint64_t stream, const Experiment& usual,
                 const Inputs& inputs) {
   Bench bench(scenario, options, stream);
-  const double variance = bench.result.input_variance = train_input(bench.training, inputs);
+  const bool retrain = scenario.drops_out || scenario.second_accelerometer;
+  const double variance = bench.result.input_variance =
+      retrain ? train_input(bench.training, inputs) : usual.input_variance;
   bench.result.singer = usual.singer;
   bench.test("input", "Input", as_input(scenario.initial, inputs, usual.input_variance));
-  bench.test("input_retrained", "Input, retrained", as_input(scenario.initial, inputs, variance));
+  if (retrain) bench.test("input_retrained", "Input, retrained", as_input(scenario.initial, inputs, variance));
   bench.test("measurement", "Measurement", as_measurement(scenario.initial, usual.singer));
   return std::move(bench.result);
 }
@@ -247,12 +253,12 @@ double mean(const std::vector<double>& values) {
 
 Result run(const Options& options) {
   const MatrixXd covariance = kInitialVariance * MatrixXd::Identity(3, 3);
-  const std::vector<double> steady = ticks(100);
-  const Scenario wnoj{0, {VectorXd::Unit(3, 2), covariance}, {steady}};
-  const Scenario singer{10, {VectorXd::Unit(3, 1), covariance}, {steady}};
-  Scenario dropout = wnoj, asynchronous = wnoj;
-  std::erase_if(dropout.accelerometer_times[0], [](double time) { return time > kDropout[0] && time < kDropout[1]; });
-  asynchronous.accelerometer_times.push_back(ticks(73, 0.003));
+  const std::vector<double> steady = ticks(100, kLongSeconds);
+  const Scenario wnoj{0, {VectorXd::Unit(3, 2), covariance}};
+  const Scenario singer{10, {VectorXd::Unit(3, 1), covariance}};
+  const Scenario long_run{wnoj.alpha, wnoj.initial, kLongSeconds, kLongSeconds};
+  Scenario dropout = long_run, asynchronous = long_run;
+  dropout.drops_out = asynchronous.second_accelerometer = true;
   const Inputs held = [&](const Trial& trial) { return hold(trial.accelerometers.front(), steady); };
   const Inputs interleaved = [](const Trial& trial) { return interleave(trial.accelerometers); };
 
@@ -260,7 +266,8 @@ Result run(const Options& options) {
   tbb::parallel_invoke([&] { result.wnoj = compare(wnoj, options, 0); },
                        [&] { result.singer = compare(singer, options, 1); });
   tbb::parallel_invoke([&] { result.dropout = vary(dropout, options, 2, result.wnoj, held); },
-                       [&] { result.asynchronous = vary(asynchronous, options, 3, result.wnoj, interleaved); });
+                       [&] { result.asynchronous = vary(asynchronous, options, 3, result.wnoj, interleaved); },
+                       [&] { result.long_run = vary(long_run, options, 4, result.wnoj, first_accelerometer); });
   return result;
 }
 

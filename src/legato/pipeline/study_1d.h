@@ -45,14 +45,20 @@ struct Experiment {
   std::vector<Scores> estimators{};   ///< The input first and the measurement last.
 };
 
+/// The paper does not say how long its trajectories are. Its two methods are as close as it reports only on short
+/// ones, while the trained parameters need long ones to settle.
+constexpr int kShortSeconds = 1;
+constexpr int kLongSeconds = 10;
+constexpr int kTrainingSeconds = 30;
+
 /// The accelerometer is silent between these times, in seconds.
 constexpr std::array<double, 2> kDropout{4, 6};
 
 struct Result {
   Options options{};
-  Experiment wnoj{}, singer{};
-  /// On the motion of `wnoj`, with its trained parameters, and with an input variance trained anew.
-  Experiment dropout{}, asynchronous{};
+  Experiment wnoj{}, singer{};  ///< Tested on short trajectories.
+  /// On long ones, with the motion and the trained parameters of `wnoj`. The last two also train the input anew.
+  Experiment long_run{}, dropout{}, asynchronous{};
 };
 
 Result run(const Options& options);

@@ -47,7 +47,7 @@ std::vector<double> row(const gp::Samples& samples, int index) {
 }
 
 std::string verdict(const Test& test) {
-  return fmt::format("{} ({:.1f} %)", test.passes() ? "passes" : "fails", 100 * test.share_within());
+  return fmt::format("{},\u00a0{:.1f}\u00a0%", test.passes() ? "pass" : "fail", 100 * test.share_within());
 }
 
 void add_parameters(Page& page, const Result& result) {
@@ -73,6 +73,7 @@ void add_scores(Page& page, const Result& result) {
                        "Position bias test", "Velocity bias test", "Marginal NEES test", "Full NEES test"}};
   for (const auto& [name, experiment] : {std::pair{"White noise on jerk", &result.wnoj},
                                          {"Singer", &result.singer},
+                                         {"Longer run", &result.long_run},
                                          {"Dropout", &result.dropout},
                                          {"Two accelerometers", &result.asynchronous}}) {
     for (const Scores& s : experiment->estimators) {
@@ -87,7 +88,7 @@ void add_scores(Page& page, const Result& result) {
       "NEES is the squared error in units of the estimated covariance, per degree of freedom: 1 is right, and more is "
       "overconfident. Each test has bounds that should hold 95 % of the trajectories, and passes if they hold {:.1f} % "
       "or "
-      "more. In the paper's two experiments, both methods pass the bias tests and the full NEES test, and fail the "
+      "more. The paper reports that both methods pass the bias tests and the full NEES test, and fail the "
       "marginal one, which takes the errors at different times to be independent.",
       100 * result.wnoj.estimators.front().full_nees.least_share()));
   page.table(table);
@@ -119,7 +120,8 @@ void add_example(Page& page, const Experiment& experiment, const std::vector<rep
   }
   for (const Scores& scores : experiment.estimators) {
     const int colour = scores.key == "input" ? 0 : (scores.key == "measurement" ? 1 : 2);
-    path.series.push_back({scores.name, truth.times, row(scores.example.means, 0), Stroke::kSolid, colour});
+    path.series.push_back({scores.name, truth.times, row(scores.example.means, 0),
+                           colour == 0 ? Stroke::kDashed : Stroke::kSolid, colour});
     for (int state = 0; state < 2; ++state) {
       report::Series error{scores.name, truth.times, {}, Stroke::kSolid, colour};
       report::Series above{"", truth.times, {}, Stroke::kDashed, colour}, below = above;
@@ -161,6 +163,7 @@ std::string to_json(const Result& result) {
                   {"seed", result.options.seed},
                   {"wnoj", describe(result.wnoj)},
                   {"singer", describe(result.singer)},
+                  {"long_run", describe(result.long_run)},
                   {"dropout", describe(result.dropout)},
                   {"asynchronous", describe(result.asynchronous)}};
   return json.dump(2) + "\n";
@@ -171,11 +174,13 @@ std::string to_html(const Result& result) {
             "The 1D simulation of Burnett, Schoellig and Barfoot, “IMU as an Input vs. a Measurement of the State in "
             "Inertial-Aided State Estimation”");
   page.text(fmt::format(
-      "A point moves along a line for 10 s. Its position is read at 10 Hz and its acceleration at 100 Hz, both with "
+      "A point moves along a line. Its position is read at 10 Hz and its acceleration at 100 Hz, both with "
       "σ = 0.01. As an input, the acceleration drives classic preintegration. As a measurement, it is preintegrated "
       "with "
-      "a Singer prior. Both methods are trained on {} trajectories and tested on {} others, from seed {}.",
-      result.options.training_trajectories, result.options.test_trajectories, result.options.seed));
+      "a Singer prior. Both methods are trained on {} trajectories of {} s and tested on {} others, from seed {}. "
+      "The paper states no lengths. Its two experiments are tested on {} s here, and the three after them on {} s.",
+      result.options.training_trajectories, kTrainingSeconds, result.options.test_trajectories, result.options.seed,
+      kShortSeconds, kLongSeconds));
   add_parameters(page, result);
   add_scores(page, result);
   for (const auto& [heading, experiment] :
@@ -188,6 +193,13 @@ std::string to_html(const Result& result) {
     add_example(page, *experiment);
     add_boxes(page, *experiment);
   }
+  page.section("A longer run");
+  page.text(
+      "The motion is white noise on jerk. Over a short run, the noise of the few positions decides the error of both "
+      "methods. Over a longer one, it shows that the input method holds each reading until the next, where the "
+      "measurement method interpolates between them.");
+  add_example(page, result.long_run);
+  add_boxes(page, result.long_run);
   page.section("The accelerometer drops out");
   page.text(fmt::format(
       "The motion is white noise on jerk, and there are no accelerations from {} s to {} s. The measurement method is "
