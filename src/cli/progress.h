@@ -1,0 +1,28 @@
+#pragma once
+
+#include <chrono>
+
+#include "legato/pipeline/run.h"
+
+namespace legato::cli {
+
+/// A bar on standard error, if that is a terminal. It is wiped when this ends.
+class ProgressBar {
+ public:
+  ProgressBar();
+  ProgressBar(const ProgressBar&) = delete;
+  ProgressBar& operator=(const ProgressBar&) = delete;
+  ~ProgressBar();
+
+  void show(const Progress& progress);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  bool on_terminal_;
+  int pass_ = 0;
+  Clock::time_point pass_began_;
+  Clock::time_point last_drawn_;
+};
+
+}  // namespace legato::cli

@@ -1,0 +1,127 @@
+#include "legato/pipeline/run.h"
+
+#include <fmt/core.h>
+
+#include <atomic>
+#include <csignal>
+#include <ctime>
+
+#include "cli/config.h"
+#include "cli/progress.h"
+
+namespace legato::cli {
+namespace {
+
+struct Flags {
+  std::vector<std::string> recording;
+  std::string folder;
+  std::string estimator;
+  std::string lidar;
+  std::vector<std::string> imus;
+  std::string frame;
+  std::optional<double> rate;
+  std::string times;
+  std::optional<double> start;
+  std::optional<double> duration;
+  std::string truth;
+  bool kitti = false;
+  bool scans = false;
+  bool pcd = false;
+  int threads = 0;
+  bool quiet = false;
+  Settings settings;
+} flags;
+
+void apply_flags(Config& config) {
+  if (!flags.estimator.empty()) config.set("estimator", flags.estimator);
+  if (!flags.lidar.empty()) config.input.lidar = flags.lidar;
+  if (!flags.imus.empty()) config.input.imus = flags.imus;
+  if (flags.start) config.input.start = *flags.start;
+  if (flags.duration) config.input.duration = flags.duration;
+  if (!flags.frame.empty()) config.output.frame = flags.frame;
+  if (flags.rate || !flags.times.empty()) {
+    config.output.rate = flags.rate;
+    config.output.times = flags.times;
+  }
+  if (!flags.truth.empty()) config.output.truth = flags.truth;
+  config.output.kitti |= flags.kitti;
+  config.output.scans |= flags.scans;
+  config.output.map_pcd |= flags.pcd;
+}
+
+std::atomic<int> stop_signal = 0;
+std::atomic<std::time_t> stop_time = 0;
+
+/// The first signal asks the run to stop. Another ends the program, unless it comes so soon that it is an echo:
+/// `timeout` and `make` signal both the process and its group.
+void on_signal(int signal) {
+  const std::time_t now = std::time(nullptr);
+  if (stop_signal.exchange(signal) == 0) stop_time = now;
+  if (stop_time != 0 && now - stop_time > 1) {
+    std::signal(signal, SIG_DFL);
+    std::raise(signal);
+  }
+}
+
+/// Names from a recording must not be able to drive the terminal.
+void say(std::string line) {
+  for (char& letter : line) {
+    if (static_cast<unsigned char>(letter) < ' ' && letter != '\n') letter = '?';
+  }
+  std::fputs((line + '\n').c_str(), stderr);
+}
+
+void say_summary(const RunSummary& summary) {
+  say(fmt::format("{} scans, {:.1f} s and {:.1f} m, in {:.2f} s; odometry took {:.2f} ms a scan", summary.scans,
+                  summary.duration, summary.distance, summary.wall_time, summary.odometry_ms_per_scan));
+  if (summary.ate) say(fmt::format("Error against the truth: {:.4f} m (RMS, after alignment)", *summary.ate));
+  std::string files;
+  for (const std::string& file : summary.files) files += (files.empty() ? "" : ", ") + file;
+  say(fmt::format("Wrote to {}: {}", flags.folder, files));
+}
+
+RunSummary run_with_progress(const Config& config) {
+  ProgressBar bar;
+  RunControl control{.threads = flags.threads, .stop = [] { return stop_signal != 0; }};
+  if (!flags.quiet) {
+    control.note = say;
+    control.progress = [&bar](const Progress& progress) { bar.show(progress); };
+  }
+  return run({flags.recording.begin(), flags.recording.end()}, flags.folder, config, control);
+}
+
+int run_command() {
+  const Config config = flags.settings.resolve(apply_flags);
+  std::signal(SIGINT, on_signal);
+  std::signal(SIGTERM, on_signal);
+  const RunSummary summary = run_with_progress(config);
+  for (const Warning& warning : summary.warnings) say(fmt::format("warning [{}]: {}", warning.code, warning.message));
+  if (!flags.quiet) say_summary(summary);
+  if (!summary.complete) return 128 + stop_signal;
+  return summary.tracking_lost ? kExitTrackingLost : 0;
+}
+
+const Command kRun(
+    "run", "Turn a recording into a trajectory and a map",
+    flags.settings.after({
+        {"RECORDING", &flags.recording, "A bag, an MCAP file or a data set's folder; several if it is split", true},
+        {"-o,--output", &flags.folder, "Folder for the outputs", true},
+        {"--estimator", &flags.estimator, "lio (the default), lo-gyro, lo or imu-input"},
+        {"--lidar", &flags.lidar, "The lidar's topic, if there are several"},
+        {"--imu", &flags.imus, "An IMU's topic; repeat it for more, the primary first"},
+        {"--start", &flags.start, "Seconds to skip at the start"},
+        {"--duration", &flags.duration, "Seconds to use"},
+        {"--frame", &flags.frame, "Write the poses of this frame: imu, lidar or one named in the recording"},
+        {"--rate", &flags.rate, "Write poses at this rate in Hz, not one a scan"},
+        {"--times", &flags.times, "Write poses at the times in this file's first column"},
+        {"--truth", &flags.truth, "Measure the error against this trajectory file"},
+        {"--kitti", &flags.kitti, "Also write the poses in KITTI's format"},
+        {"--pcd", &flags.pcd, "Also write the map as PCD"},
+        {"--scans", &flags.scans, "Also write each scan with the motion taken out"},
+        {"--threads", &flags.threads, "Most threads to use; 0 is as many as help"},
+        {"-q,--quiet", &flags.quiet, "Print only warnings and errors"},
+    }),
+    run_command);
+
+}  // namespace
+}  // namespace legato::cli

@@ -1,0 +1,55 @@
+#include "legato/pipeline/config.h"
+
+#include "legato/io/text_table.h"
+#include "legato/pipeline/option_yaml.h"
+
+namespace legato {
+
+std::vector<Option> describe(OutputOptions& o) {
+  return {
+      {"output.frame", &o.frame, "",
+       "Frame whose poses are written: imu, lidar or one of the recording; auto is the body"},
+      {"output.rate", &o.rate, "Hz", "Rate of the poses; auto is one at the middle of each scan", 1e-3, 1e4},
+      {"output.times", &o.times, "", "File that lists the times of the poses, in place of a rate"},
+      {"output.kitti", &o.kitti, "", "Also write the poses in KITTI's format, as trajectory.kitti"},
+      {"output.scans", &o.scans, "", "Write each scan with the motion taken out, as scans/TIME.pcd"},
+      {"output.map_ply", &o.map_ply, "", "Write map.ply"},
+      {"output.map_pcd", &o.map_pcd, "", "Write map.pcd"},
+      {"output.map_voxel", &o.map_voxel, "m", "The map keeps one point in each cube of this edge", 1e-3, 100},
+      {"output.map_points", &o.map_points, "", "Points of a scan that are offered to the map; 0 is all", 0, 1e8},
+      {"output.report", &o.report, "", "Write report.html"},
+      {"output.truth", &o.truth, "", "Trajectory file to measure the error against"},
+  };
+}
+
+std::vector<Option> describe(Config& config) {
+  std::vector<Option> options = describe(config.input);
+  for (const std::vector<Option>& part : {describe(config.odometry), describe(config.output)}) {
+    options.insert(options.end(), part.begin(), part.end());
+  }
+  return options;
+}
+
+void Config::load(const std::filesystem::path& file) {
+  constexpr std::uintmax_t kMaxBytes = 1 << 20;
+  std::error_code error;
+  if (std::filesystem::file_size(file, error) > kMaxBytes && !error) {
+    throw InputError(file.string() + " is over 1 MB, so it is no configuration. `legato config` prints one");
+  }
+  Config changed = *this;
+  read_yaml(describe(changed), read_text(file), file.string());
+  *this = changed;
+}
+
+void Config::set(const std::string& key, const std::string& value) {
+  Config changed = *this;
+  set_option(describe(changed), key, value);
+  *this = changed;
+}
+
+std::string Config::to_yaml() const {
+  Config copy = *this;
+  return legato::to_yaml(describe(copy));
+}
+
+}  // namespace legato

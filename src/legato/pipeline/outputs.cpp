@@ -1,0 +1,110 @@
+#include "legato/pipeline/outputs.h"
+
+#include <unistd.h>
+
+namespace legato {
+
+namespace fs = std::filesystem;
+
+Outputs::Outputs(const fs::path& folder, const Config& config, PoseTimes times,
+                 const std::optional<Pose>& lidar_from_frame)
+    : folder_(folder),
+      config_(config),
+      lidar_from_frame_(lidar_from_frame),
+      poses_(folder, std::move(times)),
+      map_(folder, config.output.map_voxel) {
+  if (config.output.scans) {
+    staged_scans_ = folder / (".legato-" + std::to_string(getpid()) + "-scans.partial");
+    prepare_output_folder(staged_scans_);
+  }
+}
+
+Outputs::~Outputs() {
+  std::error_code ignored;
+  if (!staged_scans_.empty()) fs::remove_all(staged_scans_, ignored);
+}
+
+void Outputs::add(const Scan& scan, const ScanResult& result) {
+  const OutputOptions& wanted = config_.output;
+  const Pose body_from_frame = lidar_from_frame_ ? result.body_from_lidar * *lidar_from_frame_ : Pose::Identity();
+  count(scan, result);
+  poses_.add(result, body_from_frame);
+  if ((wanted.map_ply || wanted.map_pcd || wanted.report) && result.health.status != Status::kLost) {
+    add_to_map(scan, result);
+  }
+  if (wanted.scans) stage_scan(scan, result, body_from_frame);
+}
+
+void Outputs::count(const Scan& scan, const ScanResult& result) {
+  const Vector3 position = result.state.world_from_body.translation();
+  if (summary_.scans++ == 0) first_stamp_ = scan.stamp;
+  if (result.health.segment + 1 == summary_.segments) summary_.distance += (position - last_position_).norm();
+  last_position_ = position;
+  summary_.segments = result.health.segment + 1;
+  summary_.tracking_lost |= result.health.status == Status::kLost || result.health.segment > 0;
+  // The state is at the scan's middle.
+  summary_.duration = to_seconds(result.state.time - first_stamp_ + (result.state.time - scan.stamp));
+}
+
+void Outputs::add_to_map(const Scan& scan, const ScanResult& result) {
+  std::vector<Point> points = correct_motion(scan, result, config_.output.map_points);
+  const Vector3 lidar = result.body_from_lidar.translation();
+  const double nearest = std::pow(config_.odometry.min_range, 2);
+  const double farthest = std::pow(config_.odometry.max_range, 2);
+  std::erase_if(points, [&](const Point& point) {
+    const double squared_range = (Vector3(point.x, point.y, point.z) - lidar).squaredNorm();
+    return !(squared_range >= nearest && squared_range <= farthest);
+  });
+  map_.add(result.state.world_from_body, points);
+}
+
+void Outputs::stage_scan(const Scan& scan, const ScanResult& result, const Pose& body_from_frame) const {
+  const Pose frame_from_body = body_from_frame.inverse();
+  std::vector<CloudPoint> points;
+  points.reserve(scan.points.size());
+  for (const Point& point : correct_motion(scan, result)) {
+    const Vector3 position = frame_from_body * Vector3(point.x, point.y, point.z);
+    points.push_back({position.x(), position.y(), position.z(), point.intensity});
+  }
+  CloudWriter file(staged_scans_ / (format_time(result.state.time) + ".pcd"), CloudWriter::Format::kPcd, points.size(),
+                   config_.odometry.max_range);
+  file.write(points);
+  file.commit();
+}
+
+RunSummary Outputs::summary() const {
+  RunSummary summary = summary_;
+  summary.poses = poses_.size();
+  summary.map_points = static_cast<std::int64_t>(map_.size());
+  return summary;
+}
+
+void Outputs::write_map(const std::string& name, CloudWriter::Format format, const Matrix3& levelling) {
+  CloudWriter file(folder_ / name, format, map_.size(), map_.reach());
+  map_.read(levelling, [&file](std::span<const CloudPoint> points) { file.write(points); });
+  file.commit();
+}
+
+void Outputs::commit_scans() const {
+  prepare_output_folder(folder_ / "scans");
+  for (const fs::directory_entry& scan : fs::directory_iterator(staged_scans_)) {
+    fs::rename(scan.path(), folder_ / "scans" / scan.path().filename());
+  }
+}
+
+std::vector<std::string> Outputs::write(const Matrix3& levelling) {
+  const OutputOptions& wanted = config_.output;
+  std::vector<std::string> names;
+  poses_.write_tum(folder_ / names.emplace_back("trajectory.tum"), levelling);
+  if (wanted.kitti) poses_.write_kitti(folder_ / names.emplace_back("trajectory.kitti"), levelling);
+  poses_.write_states(folder_ / names.emplace_back("states.csv"), levelling);
+  if (wanted.scans) {
+    commit_scans();
+    names.emplace_back("scans");
+  }
+  if (wanted.map_ply) write_map(names.emplace_back("map.ply"), CloudWriter::Format::kPly, levelling);
+  if (wanted.map_pcd) write_map(names.emplace_back("map.pcd"), CloudWriter::Format::kPcd, levelling);
+  return names;
+}
+
+}  // namespace legato

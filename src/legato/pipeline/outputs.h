@@ -1,0 +1,52 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <vector>
+
+#include "legato/io/map_writer.h"
+#include "legato/pipeline/config.h"
+#include "legato/pipeline/pose_output.h"
+#include "legato/pipeline/run.h"
+
+namespace legato {
+
+/// The trajectory, map and scans of one pass. Nothing appears under a final name until `write`.
+class Outputs {
+ public:
+  /// Poses are those of a frame fixed to the lidar, if `lidar_from_frame` is given, and else the body's.
+  Outputs(const std::filesystem::path& folder, const Config& config, PoseTimes times,
+          const std::optional<Pose>& lidar_from_frame);
+  Outputs(const Outputs&) = delete;
+  Outputs& operator=(const Outputs&) = delete;
+  ~Outputs();
+
+  void add(const Scan& scan, const ScanResult& result);
+  /// The counts, the duration, the distance and whether tracking was lost.
+  RunSummary summary() const;
+  /// Writes the files with the world turned by `levelling`, the smallest first, and returns their names.
+  std::vector<std::string> write(const Matrix3& levelling);
+
+  Time first_stamp() const { return first_stamp_; }
+  PoseOutput& poses() { return poses_; }
+  MapWriter& map() { return map_; }
+
+ private:
+  void count(const Scan& scan, const ScanResult& result);
+  void add_to_map(const Scan& scan, const ScanResult& result);
+  void stage_scan(const Scan& scan, const ScanResult& result, const Pose& body_from_frame) const;
+  void write_map(const std::string& name, CloudWriter::Format format, const Matrix3& levelling);
+  void commit_scans() const;
+
+  std::filesystem::path folder_;
+  std::filesystem::path staged_scans_;
+  Config config_;
+  std::optional<Pose> lidar_from_frame_;
+  PoseOutput poses_;
+  MapWriter map_;
+  RunSummary summary_;
+  Time first_stamp_{};
+  Vector3 last_position_ = Vector3::Zero();
+};
+
+}  // namespace legato

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "legato/core/error.h"
+#include "legato/odometry/state.h"
+#include "legato/pipeline/config.h"
+
+namespace legato {
+
+struct Progress {
+  double fraction = 0;     ///< Of the recording, from 0 to 1.
+  std::int64_t scans = 0;  ///< Read in this pass.
+  int pass = 1;            ///< Goes up when the run starts again with a better calibration.
+};
+
+/// How a run is carried out and watched. None of it changes a result. Each function may be left empty.
+struct RunControl {
+  int threads = 0;  ///< 0 is as many as help.
+  /// Takes each sentence on what was inferred, before the first scan.
+  std::function<void(const std::string&)> note{};
+  /// Called for each scan read, on any thread but never twice at once.
+  std::function<void(const Progress&)> progress{};
+  /// Asked before each scan, likewise. Once it returns true, the outputs are written for the scans so far.
+  std::function<bool()> stop{};
+};
+
+/// Wall time in Odometry for one scan, in ms, leaving out the scans of start-up.
+struct ScanTiming {
+  double mean = 0;
+  double percentile_99 = 0;
+  double slowest_percent_mean = 0;
+};
+
+/// What summary.json holds; docs/outputs.md describes each field.
+struct RunSummary {
+  std::string estimator{};
+  bool complete = true;
+  bool tracking_lost = false;
+  std::int64_t scans = 0;
+  std::int64_t poses = 0;
+  std::int64_t map_points = 0;
+  int segments = 0;
+  int passes = 0;
+  double duration = 0;   ///< s
+  double distance = 0;   ///< m
+  double wall_time = 0;  ///< s
+  double odometry_ms_per_scan = 0;
+  ScanTiming after_start_up{};
+  std::optional<double> ate{};  ///< m, if output.truth is set
+  std::vector<std::string> notes{};
+  std::vector<Warning> warnings{};
+  std::vector<ImuCalibration> calibration{};
+  std::vector<std::string> files{};
+};
+
+/// Runs a recording, given as one or more paths, through odometry and writes the outputs to `folder`.
+///
+/// Throws InputError for a bad recording, option or folder, and std::system_error if a write fails. If reading fails
+/// part of the way through, the outputs so far are written first.
+RunSummary run(const std::vector<std::filesystem::path>& recording, const std::filesystem::path& folder,
+               const Config& config = {}, const RunControl& control = {});
+
+}  // namespace legato
