@@ -54,17 +54,28 @@ void Filter::start(double time, const Gaussian& initial) {
   factor_ = {time, time, {MatrixXd(prior_.dimension(), 0), initial.mean, initial.covariance}};
 }
 
+const Transition& Filter::step_to(double time) {
+  const double dt = time - factor_.end;
+  for (const auto& [length, step] : steps_) {
+    if (length == dt && prior_.inputs().times.empty()) return step;
+  }
+  auto& [length, step] = steps_[steps_made_++ % steps_.size()];
+  prior_.transition(factor_.end, time, step);
+  length = dt;
+  return step;
+}
+
 void Filter::advance(double time) {
   if (time == factor_.end) return;
-  prior_.transition(factor_.end, time, step_);
+  const Transition& step = step_to(time);
   factor_.end = time;
   auto& [matrix, offset, covariance] = factor_.motion;
-  next_matrix_ = step_.matrix.lazyProduct(matrix);
+  next_matrix_ = step.matrix.lazyProduct(matrix);
   matrix.swap(next_matrix_);
-  step_.offset += step_.matrix.lazyProduct(offset);
-  offset.swap(step_.offset);
-  square_ = step_.matrix.lazyProduct(covariance);
-  covariance = square_.lazyProduct(step_.matrix.transpose()) + step_.covariance;
+  next_offset_ = step.matrix.lazyProduct(offset) + step.offset;
+  offset.swap(next_offset_);
+  square_ = step.matrix.lazyProduct(covariance);
+  covariance = square_.lazyProduct(step.matrix.transpose()) + step.covariance;
 }
 
 void Filter::add(const Reading& reading) {

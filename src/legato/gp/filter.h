@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <span>
 #include <vector>
 
@@ -46,12 +47,16 @@ class Filter {
   const Factor& factor() const { return factor_; }
 
  private:
+  const Transition& step_to(double time);
+
   const Prior& prior_;
   Factor factor_;
+  // The last few steps by their length: a steady rate gives only a few, which differ by rounding.
+  std::array<std::pair<double, Transition>, 4> steps_{};
+  size_t steps_made_ = 0;
   // Scratch, so that a step allocates nothing.
-  Transition step_;
   Eigen::MatrixXd square_, next_matrix_;
-  Eigen::VectorXd spread_, gain_, slope_;
+  Eigen::VectorXd next_offset_, spread_, gain_, slope_;
 };
 
 }  // namespace legato::gp

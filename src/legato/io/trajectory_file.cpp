@@ -125,6 +125,7 @@ TrajectoryFile read_trajectory(const std::filesystem::path& path) {
       table.fail("the position is beyond 1e12 m. Mend or delete the line.");
     }
   } while (table.next());
+  file.reordered = !std::ranges::is_sorted(file.poses, {}, &StampedPose::time);
   std::ranges::stable_sort(file.poses, {}, &StampedPose::time);
   // A few repeats are a logger's habit. Many mean that the times have lost digits, and any match would be wrong.
   const size_t count = file.poses.size();

@@ -18,6 +18,7 @@ struct TrajectoryFile {
   std::vector<StampedPose> poses{};  ///< In order of time.
   std::string format{};              ///< "TUM", "KITTI", "EuRoC" or "Newer College"
   bool timed = true;                 ///< A KITTI file has no times: its poses are stamped 0 s, 1 s, 2 s and so on.
+  bool reordered = false;            ///< The times ran backward somewhere in the file.
 };
 
 /// Finds the format from the content. Throws an InputError with the line and the cause if the file cannot be read.
