@@ -51,9 +51,11 @@ class Odometry {
   std::optional<Odometry> replay() const;
 
  private:
-  explicit Odometry(std::unique_ptr<Estimator> estimator);
+  Odometry(std::unique_ptr<Estimator> estimator, size_t imus);
 
   std::unique_ptr<Estimator> estimator_;
+  size_t imus_;
+  bool finished_ = false;
 };
 
 }  // namespace legato

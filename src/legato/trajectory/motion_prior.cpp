@@ -7,28 +7,43 @@
 
 namespace legato {
 
-MotionPrior::MotionPrior(const Vector6& alpha, Time spacing) : alpha_(alpha), spacing_(spacing) {
-  for (int axis = 0; axis < 6; ++axis) {
-    const Matrix3 information = gp::singer_information(alpha[axis], to_seconds(spacing));
-    const Matrix3 root = information.llt().matrixU();
-    const Matrix3 carried = root * gp::singer_transition(alpha[axis], to_seconds(spacing));
-    whitened_error_[axis].leftCols<2>() = -carried.rightCols<2>();
-    whitened_error_[axis].rightCols<3>() = root;
-  }
-}
+namespace {
 
-Weights MotionPrior::weights(Time offset) const {
-  const double tau = to_seconds(std::clamp(offset, Time(0), spacing_));
+/// Reading between the table's entries puts a pose off by its acceleration × (spacing / kSteps)² / 8.
+constexpr int kSteps = 64;
+
+Weights exact_weights(const Vector6& alpha, double tau, double dt) {
   Weights weights;
   gp::SingerWeights one;
   for (int axis = 0; axis < 6; ++axis) {
-    if (axis == 0 || alpha_[axis] != alpha_[axis - 1])
-      one = gp::singer_weights(alpha_[axis], tau, to_seconds(spacing_));
+    if (axis == 0 || alpha[axis] != alpha[axis - 1]) one = gp::singer_weights(alpha[axis], tau, dt);
     for (int d = 0; d < 3; ++d) {
       for (int j = 0; j < 2; ++j) weights[d](axis, j) = one.lambda(d, j + 1);
       for (int j = 0; j < 3; ++j) weights[d](axis, j + 2) = one.psi(d, j);
     }
   }
+  return weights;
+}
+
+}  // namespace
+
+MotionPrior::MotionPrior(const Vector6& alpha, Time spacing) : alpha_(alpha), spacing_(spacing) {
+  const double dt = to_seconds(spacing);
+  for (int axis = 0; axis < 6; ++axis) {
+    const Matrix3 root = gp::singer_information(alpha[axis], dt).llt().matrixU();
+    const Matrix3 carried = root * gp::singer_transition(alpha[axis], dt);
+    whitened_error_[axis].leftCols<2>() = -carried.rightCols<2>();
+    whitened_error_[axis].rightCols<3>() = root;
+  }
+  for (int step = 0; step <= kSteps; ++step) table_.push_back(exact_weights(alpha, dt * step / kSteps, dt));
+}
+
+Weights MotionPrior::weights(Time offset) const {
+  const double place = kSteps * to_seconds(std::clamp(offset, Time(0), spacing_)) / to_seconds(spacing_);
+  const int step = std::min(static_cast<int>(place), kSteps - 1);
+  const double share = place - step;
+  Weights weights;
+  for (int d = 0; d < 3; ++d) weights[d] = (1 - share) * table_[step][d] + share * table_[step + 1][d];
   return weights;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <vector>
 
 #include "legato/trajectory/segment.h"
 
@@ -28,6 +29,7 @@ class MotionPrior {
   Vector6 alpha_;
   Time spacing_;
   std::array<Eigen::Matrix<double, 3, 5>, 6> whitened_error_;
+  std::vector<Weights> table_;
 };
 
 }  // namespace legato

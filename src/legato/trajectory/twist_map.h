@@ -24,6 +24,12 @@ struct TwistMap {
     result.tail<3>() = diagonal * v.tail<3>();
     return result;
   }
+  Vector6 transposed_times(const Vector6& v) const {
+    Vector6 result;
+    result.head<3>() = diagonal.transpose() * v.head<3>();
+    result.tail<3>() = corner.transpose() * v.head<3>() + diagonal.transpose() * v.tail<3>();
+    return result;
+  }
   Matrix6 matrix() const {
     Matrix6 result;
     result.topLeftCorner<3, 3>() = diagonal;

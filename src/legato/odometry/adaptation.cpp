@@ -1,0 +1,101 @@
+#include "legato/odometry/adaptation.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace legato {
+namespace {
+
+/// Enough for a brisk walk. They are forgotten within a second or two.
+constexpr double kFirstLinearQc = 100;
+constexpr double kFirstAngularQc = 100;
+constexpr double kFirstGyroNoise = 0.01;
+constexpr double kFirstAccelNoise = 0.1;
+
+/// A body at rest may start to move at any moment.
+constexpr double kLeastLinearQc = 0.1;
+constexpr double kLeastAngularQc = 0.1;
+constexpr double kMostQc = 1e7;
+/// Noise densities, per √Hz. Errors of scale and alignment keep even a fine IMU from doing better.
+constexpr double kLeastGyroDensity = 1e-4;
+constexpr double kLeastAccelDensity = 1e-3;
+constexpr double kMostImuVariance = 400;
+
+/// How long evidence counts, s.
+constexpr double kPriorMemory = 0.5;
+constexpr double kImuMemory = 1;
+/// In standard deviations. One bad sample must not discredit an IMU.
+constexpr double kLargestImuError = 4;
+/// Keeps a variance where it is while the data say nothing about it.
+constexpr double kInertia = 0.3;
+
+constexpr double kDoubtedQc = 1000;
+constexpr double kDoubtedGyroNoise = 0.5;
+constexpr double kDoubtedAccelNoise = 3;
+
+double square(double x) { return x * x; }
+
+}  // namespace
+
+Adaptation::Adaptation(const OdometryOptions& options, int imus) {
+  const auto add = [this](std::optional<double> given, double first) {
+    noise_.variance.push_back(given.value_or(first));
+    evidence_.push_back({.fixed = given.has_value()});
+  };
+  for (size_t axis = 0; axis < 6; ++axis) {
+    add(options.qc.empty() ? std::nullopt : std::optional(options.qc[axis % options.qc.size()]),
+        axis < 3 ? kFirstLinearQc : kFirstAngularQc);
+  }
+  const auto variance = [](std::optional<double> sigma) {
+    return sigma ? std::optional(square(*sigma)) : std::nullopt;
+  };
+  for (int imu = 0; imu < imus; ++imu) {
+    add(variance(options.accel_noise), square(kFirstAccelNoise));
+    add(variance(options.gyro_noise), square(kFirstGyroNoise));
+  }
+}
+
+void Adaptation::learn(std::span<const Residual> residuals, double seconds, std::span<const ImuStream> imus) {
+  const double keep_prior = std::exp(-seconds / kPriorMemory), keep_imu = std::exp(-seconds / kImuMemory);
+  for (size_t source = 0; source < evidence_.size(); ++source) {
+    evidence_[source].squares *= source < 6 ? keep_prior : keep_imu;
+    evidence_[source].redundancy *= source < 6 ? keep_prior : keep_imu;
+  }
+  for (const Residual& residual : residuals) {
+    const double error = residual.source < 6 ? residual.error : std::min(std::abs(residual.error), kLargestImuError);
+    evidence_[residual.source].squares += residual.variance * error * error;
+    evidence_[residual.source].redundancy += residual.redundancy;
+  }
+  const auto update = [this](int source, double least, double most) {
+    const Evidence& evidence = evidence_[source];
+    double& variance = noise_.variance[source];
+    if (!evidence.fixed)
+      variance = std::clamp((evidence.squares + kInertia * variance) / (evidence.redundancy + kInertia), least, most);
+  };
+  for (int axis = 0; axis < 6; ++axis) update(axis, axis < 3 ? kLeastLinearQc : kLeastAngularQc, kMostQc);
+  for (int imu = 0; imu < static_cast<int>(imus.size()); ++imu) {
+    const double rate = std::clamp(imus[imu].rate(), 100.0, 1000.0);
+    update(Noise::accel(imu), square(kLeastAccelDensity) * rate, kMostImuVariance);
+    update(Noise::gyro(imu), square(kLeastGyroDensity) * rate, kMostImuVariance);
+  }
+}
+
+void Adaptation::raise(int source, double variance) {
+  Evidence& evidence = evidence_[source];
+  if (evidence.fixed || noise_.variance[source] >= variance) return;
+  noise_.variance[source] = variance;
+  evidence.squares = variance * evidence.redundancy;
+}
+
+void Adaptation::doubt_prior() {
+  for (int axis = 0; axis < 6; ++axis) raise(axis, kDoubtedQc);
+}
+
+void Adaptation::doubt_imus() {
+  for (int imu = 0; Noise::gyro(imu) < static_cast<int>(evidence_.size()); ++imu) {
+    raise(Noise::accel(imu), square(kDoubtedAccelNoise));
+    raise(Noise::gyro(imu), square(kDoubtedGyroNoise));
+  }
+}
+
+}  // namespace legato

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "legato/odometry/imu_stream.h"
+#include "legato/odometry/options.h"
+#include "legato/odometry/window.h"
+
+namespace legato {
+
+/// Makes Qc and the IMUs' noise follow the data. Each becomes the recent sum of its squared errors over the sum of
+/// their redundancies, which is the fixed point of the marginal likelihood. What the options fix is left alone.
+class Adaptation {
+ public:
+  Adaptation(const OdometryOptions& options, int imus);
+
+  const Noise& noise() const { return noise_; }
+  /// `residuals` are those of the last `seconds`.
+  void learn(std::span<const Residual> residuals, double seconds, std::span<const ImuStream> imus);
+  /// For a scan that does not fit: the motion may have changed at once, or the IMUs may be wrong.
+  void doubt_prior();
+  void doubt_imus();
+
+ private:
+  struct Evidence {
+    double squares = 0, redundancy = 0;
+    bool fixed = false;
+  };
+  void raise(int source, double variance);
+
+  Noise noise_;
+  std::vector<Evidence> evidence_;
+};
+
+}  // namespace legato

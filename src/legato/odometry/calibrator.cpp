@@ -1,0 +1,218 @@
+#include "legato/odometry/calibrator.h"
+
+#include <fmt/core.h>
+
+#include <Eigen/Cholesky>
+#include <numbers>
+
+#include "legato/core/lie.h"
+
+namespace legato {
+namespace {
+
+constexpr double kDegree = std::numbers::pi / 180;
+
+struct Kind {
+  Parameters::Offset offset;
+  int size;
+  double first_sigma;
+  double tolerance;  ///< A smaller error does no harm, and may be the map's own.
+};
+enum KindIndex : std::uint8_t { kLever, kRotation, kDelay };
+constexpr std::array<Kind, 3> kKinds{{{Parameters::kLever, 3, 0.3, 0.05},
+                                      {Parameters::kRotation, 3, 0.1, 0.5 * kDegree},
+                                      {Parameters::kDelay, 1, 0.05, 0.0015}}};
+/// A value that was learnt has no claim to be right, so it gets this share of the tolerance.
+constexpr double kLearntShare = 0.25;
+constexpr double kSignificance = 5;
+constexpr int kVotes = 5;
+
+/// An estimate is passed on once its standard deviation is this share of the tolerance, but not sooner or later than
+/// these.
+constexpr double kSettledShare = 0.08;
+constexpr double kLeastSeconds = 5, kMostSeconds = 30;
+constexpr int kMostPasses = 4;
+
+/// How far apart two mountings are, for each Kind.
+std::array<double, 3> distances(const ImuMounting& a, const ImuMounting& b) {
+  return {(a.imu_from_lidar.translation() - b.imu_from_lidar.translation()).norm(),
+          so3::log(a.imu_from_lidar.linear().transpose() * b.imu_from_lidar.linear()).norm(),
+          std::abs(a.delay - b.delay)};
+}
+
+void copy_group(int kind, const ImuMounting& from, ImuMounting& to) {
+  if (kind == kLever) to.imu_from_lidar.translation() = from.imu_from_lidar.translation();
+  if (kind == kRotation) to.imu_from_lidar.linear() = from.imu_from_lidar.linear();
+  if (kind == kDelay) to.delay = from.delay;
+}
+
+}  // namespace
+
+Calibrator::Calibrator(const Rig& stated, bool enabled)
+    : stated_(stated), rig_(stated), enabled_(enabled), groups_(stated.imus.size()) {
+  // With nothing to find it, the guess has to serve.
+  for (ImuMounting& imu : rig_.imus) imu.mounting_known = imu.mounting_known || !enabled;
+}
+
+void Calibrator::realign(int imu, const Matrix3& imu_from_lidar, double delay, Parameters& parameters) {
+  for (size_t i = 0; i < rig_.imus.size(); ++i) {
+    const ImuMounting now = parameters.against_lidar(static_cast<int>(i));
+    for (int kind = 0; kind < 3; ++kind) copy_group(kind, now, rig_.imus[i]);
+  }
+  ImuMounting& mounting = rig_.imus[imu];
+  const ImuMounting before = mounting;
+  mounting.imu_from_lidar.linear() = imu_from_lidar;
+  mounting.delay = delay;
+  mounting.mounting_known = true;
+  const std::array<double, 3> moved = distances(before, mounting);
+  // Whoever had the rotation wrong may well have had the lever arm wrong.
+  const bool turned = !before.mounting_known || moved[kRotation] > kKinds[kRotation].tolerance;
+  for (int kind = 0; kind < 3; ++kind) {
+    if (kind == kDelay ? moved[kDelay] > kKinds[kDelay].tolerance : turned)
+      groups_[imu][kind] = {.free = true, .learnt = true};
+  }
+  parameters = Parameters::of(rig_);
+  realigned_ = true;
+  seconds_free_ = 0;
+}
+
+void Calibrator::fill_sigma(Eigen::VectorXd& sigma) {
+  for (int imu = 0; Parameters::index(imu, Parameters::kDelay) < sigma.size(); ++imu) {
+    for (const Kind& kind : kKinds)
+      sigma.segment(Parameters::index(imu, kind.offset), kind.size).setConstant(kind.first_sigma);
+  }
+}
+
+void Calibrator::hold(Window& window) const {
+  for (size_t imu = 0; imu < window.parameters().imus.size(); ++imu) {
+    for (int kind = 0; kind < 3; ++kind) {
+      const int first = Parameters::index(static_cast<int>(imu), kKinds[kind].offset);
+      for (int i = 0; i < kKinds[kind].size; ++i)
+        window.hold(first + i, imu >= groups_.size() || !groups_[imu][kind].free);
+    }
+  }
+}
+
+void Calibrator::review(Window& window, double seconds) {
+  if (!enabled_ || groups_.empty()) return;
+  seconds_free_ += seconds;
+  const Eigen::MatrixXd& equations = window.parameter_equations();
+  const int size = static_cast<int>(equations.rows());
+  thread_local gp::BlockTridiagonal system, inverse;
+  system.reset(1, size);
+  system.diagonal(0) = equations.leftCols(size);
+  system.rhs(0) = equations.col(size);
+  if (!system.factorize()) return;
+  system.invert(inverse);
+  covariance_ = inverse.diagonal(0);
+  const Eigen::VectorXd change = system.solve();
+
+  for (int imu = 0; imu < static_cast<int>(groups_.size()); ++imu) {
+    for (int k = 0; k < 3; ++k) {
+      Group& group = groups_[imu][k];
+      const Kind& kind = kKinds[k];
+      if (group.free || !usable(imu)) continue;
+      const int first = Parameters::index(imu, kind.offset);
+      Vector3 error = Vector3::Zero();
+      Matrix3 covariance = Matrix3::Identity();
+      for (int i = 0; i < kind.size; ++i) {
+        error[i] = change[first + i];
+        for (int j = 0; j < kind.size; ++j) covariance(i, j) = covariance_(first + i, first + j);
+      }
+      const bool wrong = error.norm() > kind.tolerance * (group.learnt ? kLearntShare : 1) &&
+                         error.dot(covariance.llt().solve(error)) > kSignificance * kSignificance;
+      group.votes = wrong ? group.votes + 1 : 0;
+      if (group.votes < kVotes) continue;
+      // The evidence was gathered about the wrong value, so it is let go.
+      group.free = true;
+      seconds_free_ = 0;
+      for (int i = 0; i < kind.size; ++i) window.diffuse(first + i, error.squaredNorm());
+    }
+  }
+  hold(window);
+}
+
+Eigen::VectorXd Calibrator::sigma(int imu, int group) const {
+  const Kind& kind = kKinds[group];
+  if (covariance_.size() == 0) return Eigen::VectorXd::Constant(kind.size, kind.first_sigma);
+  return covariance_.diagonal().segment(Parameters::index(imu, kind.offset), kind.size).cwiseSqrt();
+}
+
+std::optional<Calibrator> Calibrator::next_pass(const Parameters& parameters, bool finished) const {
+  bool any_free = false, settled = seconds_free_ >= kLeastSeconds;
+  for (int imu = 0; imu < static_cast<int>(groups_.size()); ++imu) {
+    for (int k = 0; k < 3; ++k) {
+      if (!groups_[imu][k].free) continue;
+      any_free = true;
+      settled = settled && sigma(imu, k).maxCoeff() < kSettledShare * kKinds[k].tolerance;
+    }
+  }
+  if (!any_free || pass_ == kMostPasses || !(realigned_ || settled || finished || seconds_free_ >= kMostSeconds))
+    return std::nullopt;
+
+  Calibrator next = *this;
+  next.pass_ = pass_ + 1;
+  next.realigned_ = false;
+  next.seconds_free_ = 0;
+  next.covariance_.resize(0, 0);
+  for (size_t imu = 0; imu < groups_.size(); ++imu) {
+    const ImuMounting found = parameters.against_lidar(static_cast<int>(imu)), &stated = stated_.imus[imu];
+    const std::array<double, 3> moved = distances(found, stated);
+    for (int k = 0; k < 3; ++k) {
+      // One that is wrong drags the others along for a while. Those that came back keep their stated values.
+      Group& group = next.groups_[imu][k];
+      const bool learnt = group.learnt || (group.free && moved[k] > kKinds[k].tolerance);
+      copy_group(k, learnt ? found : stated, next.rig_.imus[imu]);
+      group = {.free = realigned_ && group.free, .learnt = learnt};
+    }
+  }
+  return next;
+}
+
+std::vector<ImuCalibration> Calibrator::calibration(const Parameters& parameters) const {
+  std::vector<ImuCalibration> all;
+  for (int imu = 0; imu < static_cast<int>(groups_.size()); ++imu) {
+    const ImuMounting found = parameters.against_lidar(imu);
+    ImuCalibration& one =
+        all.emplace_back(ImuCalibration{.imu_from_lidar = found.imu_from_lidar, .delay = found.delay});
+    for (int part = 0; part <= imu; part += std::max(imu, 1)) {
+      // Another IMU is placed against the first, whose uncertainty it shares.
+      const Vector6 own = (Vector6() << sigma(part, kLever), sigma(part, kRotation)).finished();
+      one.imu_from_lidar_sigma = (one.imu_from_lidar_sigma.cwiseAbs2() + own.cwiseAbs2()).cwiseSqrt();
+      one.delay_sigma = std::hypot(one.delay_sigma, sigma(part, kDelay)[0]);
+    }
+  }
+  return all;
+}
+
+void Calibrator::warn(int imu, const std::string& name, const Parameters& parameters,
+                      std::vector<Warning>& warnings) const {
+  const ImuMounting found = parameters.against_lidar(imu), &stated = stated_.imus[imu];
+  const std::array<double, 3> moved = distances(found, stated);
+  constexpr const char* kRemedy = "The estimate was used. Put it in the configuration to have it from the first scan.";
+  if (moved[kDelay] > kKinds[kDelay].tolerance) {
+    warnings.push_back(
+        {"time-offset", fmt::format("{}'s stamps are {:.1f} ms {} against the lidar's. {}", name,
+                                    1000 * std::abs(found.delay), found.delay > 0 ? "late" : "early", kRemedy)});
+  }
+  if (!stated.mounting_known && !enabled_) {
+    warnings.push_back(
+        {"extrinsic", fmt::format("{}'s mounting was not given and is not being estimated, so it was taken to "
+                                  "sit at the lidar. Give it in the configuration.",
+                                  name)});
+  } else if (!usable(imu)) {
+    warnings.push_back(
+        {"extrinsic", fmt::format("{}'s mounting was not given, and the motion did not show it, so it was not "
+                                  "used. Give it in the configuration, or record a few seconds of turning about "
+                                  "two different axes.",
+                                  name)});
+  } else if (!stated.mounting_known) {
+    warnings.push_back(
+        {"extrinsic", fmt::format("{}'s mounting was not given, and was found from the motion. {}", name, kRemedy)});
+  } else if (moved[kLever] > kKinds[kLever].tolerance || moved[kRotation] > kKinds[kRotation].tolerance) {
+    warnings.push_back({"extrinsic", fmt::format("{}'s mounting is {:.1f}° and {:.0f} cm from the one given. {}", name,
+                                                 moved[kRotation] / kDegree, 100 * moved[kLever], kRemedy)});
+  }
+}
+
+}  // namespace legato

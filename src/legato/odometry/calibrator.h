@@ -1,0 +1,59 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "legato/core/error.h"
+#include "legato/odometry/state.h"
+#include "legato/odometry/window.h"
+
+namespace legato {
+
+/// Decides when a lever arm, a rotation or a delay is estimated. Each is held at its given value, which costs a good
+/// calibration nothing, until the evidence that gathers in the window says clearly that it is wrong.
+class Calibrator {
+ public:
+  Calibrator(const Rig& stated, bool enabled);
+
+  bool enabled() const { return enabled_; }
+  /// What this pass starts from.
+  const Rig& rig() const { return rig_; }
+  /// Whether the IMU's rotation is known well enough for its samples to be used.
+  bool usable(int imu) const { return rig_.imus[imu].mounting_known; }
+  /// Takes an IMU's rotation and delay from a comparison of turns. The window must then start again.
+  void realign(int imu, const Matrix3& imu_from_lidar, double delay, Parameters& parameters);
+
+  /// Sets the calibration's part of what a new window knows at its start.
+  static void fill_sigma(Eigen::VectorXd& sigma);
+  void hold(Window& window) const;
+  /// After each scan that was tracked.
+  void review(Window& window, double seconds);
+
+  /// The calibrator of another pass, if this one has learnt what is worth starting from.
+  std::optional<Calibrator> next_pass(const Parameters& parameters, bool finished) const;
+  /// Without the noises.
+  std::vector<ImuCalibration> calibration(const Parameters& parameters) const;
+  void warn(int imu, const std::string& name, const Parameters& parameters, std::vector<Warning>& warnings) const;
+
+ private:
+  struct Group {
+    bool free = false;
+    bool learnt = false;  ///< Its value came from an earlier pass or from a comparison of turns.
+    int votes = 0;
+  };
+  /// An IMU's lever arm, rotation and delay.
+  using Groups = std::array<Group, 3>;
+
+  Eigen::VectorXd sigma(int imu, int group) const;
+
+  Rig stated_, rig_;
+  bool enabled_;
+  int pass_ = 1;
+  bool realigned_ = false;
+  std::vector<Groups> groups_;
+  double seconds_free_ = 0;     ///< Since the last release.
+  Eigen::MatrixXd covariance_;  ///< Of the parameters, were none held. Empty before the first review.
+};
+
+}  // namespace legato

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "legato/odometry/scan_matcher.h"
+
+namespace legato {
+
+/// Follows the directions along which the scene does not hold the sensor, and the drift that gathers along them.
+class Degeneracy {
+ public:
+  /// `normals` is a scan's Fit::normals, and `covariance` that of its position in the world.
+  void update(const Matrix3& normals, const Matrix3& covariance);
+
+  const WeakDirections& weak() const { return weak_; }
+  bool degenerate() const { return !weak_[0].isZero(); }
+  /// What is mapped after a drift is off by that drift. So when the scene takes hold again and the variance against the
+  /// map drops, the drop belongs here. In the world.
+  const Matrix3& drift() const { return drift_; }
+
+ private:
+  WeakDirections weak_ = no_weak_directions();
+  /// The directions last seen to be weak, and the position's covariance within them.
+  Matrix3 projection_ = Matrix3::Zero(), variance_ = Matrix3::Zero();
+  Matrix3 drift_ = Matrix3::Zero();
+  int scans_since_ = 0;
+};
+
+}  // namespace legato

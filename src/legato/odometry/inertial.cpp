@@ -1,0 +1,113 @@
+#include "legato/odometry/inertial.h"
+
+#include <fmt/core.h>
+
+namespace legato {
+namespace {
+
+using std::chrono::milliseconds;
+
+/// A slow IMU may have no sample within a scan.
+constexpr Time kUpMargin = milliseconds(100);
+constexpr Time kLongestTurn = milliseconds(300);
+constexpr int kTurnsPerCheck = 4;
+
+}  // namespace
+
+Inertial::Inertial(const OdometryOptions& options, Calibrator calibrator)
+    : kind_(options.estimator), calibrator_(std::move(calibrator)) {
+  for (const ImuMounting& imu : calibrator_.rig().imus) {
+    streams_.emplace_back(static_cast<int>(streams_.size()));
+    if (calibrator_.enabled()) aligners_.emplace_back(imu.delay);
+  }
+  choose_axes();
+}
+
+void Inertial::choose_axes() {
+  for (int imu = 0; imu < static_cast<int>(streams_.size()); ++imu) {
+    const bool used = kind_ != EstimatorKind::kLo && calibrator_.usable(imu);
+    streams_[imu].use(used && kind_ == EstimatorKind::kLio && feels_up(imu), used);
+  }
+}
+
+bool Inertial::feels_up(int imu) const {
+  return calibrator_.usable(imu) && calibrator_.rig().imus[imu].use_accelerometer;
+}
+
+void Inertial::add(const ImuSample& sample) {
+  ImuStream& stream = streams_[sample.imu];
+  if (!stream.add(sample) || aligners_.empty()) return;
+  const Vector3 rate(sample.angular_velocity.data());
+  if (!stream.gyro_clipped(rate)) aligners_[sample.imu].add_gyro(sample.stamp, rate);
+}
+
+std::optional<Vector3> Inertial::felt_up(Interval times, const Parameters& parameters) const {
+  Vector3 sum = Vector3::Zero();
+  for (int imu = 0; imu < static_cast<int>(streams_.size()); ++imu) {
+    for (size_t i = 0; feels_up(imu) && i < streams_[imu].waiting(); ++i) {
+      const ImuFactor sample = streams_[imu].peek(i, parameters);
+      if (sample.time > times.end + (sum.isZero() ? kUpMargin : Time(0))) break;
+      if (sample.time >= times.begin - (streams_[imu].rate() > 30 ? Time(0) : kUpMargin)) {
+        sum += parameters.body_from_imu(imu).linear() * sample.value.head<3>();
+      }
+    }
+  }
+  return sum.isZero() ? std::nullopt : std::optional(sum.normalized());
+}
+
+void Inertial::retire(const Window& window, Interval span, Health& health) {
+  const Time begin = window.time_of(span.begin), end = window.time_of(span.end);
+  for (int k = window.segment_at(begin); k <= window.segment_at(end); ++k) {
+    for (const ImuFactor& sample : window.factors(k).imu) {
+      if (sample.time < begin || sample.time > end) continue;
+      health.imu_samples += sample.usable.any() ? 1 : 0;
+      health.clipped_samples += sample.clipped ? 1 : 0;
+      if (kind_ == EstimatorKind::kLio || !feels_up(sample.imu)) continue;
+      force_sum_ += window.knots()[k].pose.linear() *
+                    (window.parameters().body_from_imu(sample.imu).linear() * sample.value.head<3>());
+    }
+  }
+  if (health.status == Status::kGood || health.status == Status::kDegenerate) {
+    compare_turns(window, span.begin + (span.end - span.begin) / 2);
+  } else {
+    last_attitude_.reset();
+  }
+}
+
+void Inertial::compare_turns(const Window& window, Time stamp) {
+  if (aligners_.empty()) return;
+  const Matrix3 attitude = window.lidar_at(stamp).pose.linear();
+  const auto last = std::exchange(last_attitude_, std::pair(stamp, attitude));
+  if (!last || stamp - last->first > kLongestTurn) return;
+  const Vector3 turn = so3::log(last->second.transpose() * attitude);
+  for (GyroAligner& aligner : aligners_) aligner.add_turn({last->first, stamp}, turn);
+  if (++turns_ % kTurnsPerCheck != 0 || misaligned()) return;
+  for (int imu = 0; imu < static_cast<int>(aligners_.size()); ++imu) {
+    const ImuMounting now = window.parameters().against_lidar(imu);
+    const GyroAligner::Alignment in_use{now.imu_from_lidar.linear(), now.delay};
+    if (const auto found = aligners_[imu].find(calibrator_.usable(imu) ? std::optional(in_use) : std::nullopt)) {
+      realignments_.emplace_back(imu, *found);
+    }
+  }
+}
+
+std::optional<Vector3> Inertial::mean_up() const {
+  return force_sum_.isZero() ? std::nullopt : std::optional(force_sum_.normalized());
+}
+
+void Inertial::realign(Parameters& parameters) {
+  for (const auto& [imu, found] : std::exchange(realignments_, {}))
+    calibrator_.realign(imu, found.imu_from_lidar, found.delay, parameters);
+  choose_axes();
+}
+
+void Inertial::warn(Interval lidar, const Parameters& parameters, std::vector<Warning>& warnings) const {
+  if (kind_ == EstimatorKind::kLo) return;
+  for (int imu = 0; imu < static_cast<int>(streams_.size()); ++imu) {
+    const std::string name = streams_.size() == 1 ? "The IMU" : fmt::format("IMU {}", imu + 1);
+    streams_[imu].warn(name, lidar, from_seconds(parameters.against_lidar(imu).delay), warnings);
+    calibrator_.warn(imu, name, parameters, warnings);
+  }
+}
+
+}  // namespace legato

@@ -1,0 +1,59 @@
+#include "legato/odometry/opening.h"
+
+#include <cmath>
+
+namespace legato {
+namespace {
+
+/// Accelerations that last about a fifth of a second, 1/s.
+constexpr double kDefaultAlpha = 5;
+
+constexpr double kGravitySigma = 0.5;    // rad
+constexpr double kGyroBiasSigma = 0.05;  // rad/s
+constexpr double kAccelBiasSigma = 0.2;  // m/s²
+/// The map tilts as it drifts, so gravity turns in it, rad/√s.
+constexpr double kGravityWalk = 3e-5;
+
+}  // namespace
+
+Model make_model(const OdometryOptions& options) {
+  Vector6 alpha = Vector6::Constant(kDefaultAlpha);
+  for (size_t axis = 0; axis < 6 && !options.alpha.empty(); ++axis)
+    alpha[static_cast<int>(axis)] = options.alpha[axis % options.alpha.size()];
+  return {std::make_shared<MotionPrior>(alpha, from_seconds(options.knot_spacing)), options.gravity,
+          options.centripetal};
+}
+
+Window open_window(const Model& model, const Knot& first, const Parameters& parameters, const Calibrator& calibrator) {
+  KnotVector knot_sigma;
+  for (int i = 0; i < kKnotSize; ++i) knot_sigma[i] = std::array{3.0, 1.0, 20.0, 5.0, 10.0, 20.0}[i / 3];
+  Eigen::VectorXd sigma = Eigen::VectorXd::Constant(parameters.size(), kGravitySigma);
+  for (int imu = 0; imu < static_cast<int>(parameters.imus.size()); ++imu) {
+    sigma.segment<3>(Parameters::index(imu, Parameters::kGyroBias)).setConstant(kGyroBiasSigma);
+    sigma.segment<3>(Parameters::index(imu, Parameters::kAccelBias)).setConstant(kAccelBiasSigma);
+  }
+  Calibrator::fill_sigma(sigma);
+  Window window(model, first, parameters, knot_sigma, sigma);
+  calibrator.hold(window);
+  return window;
+}
+
+void walk_parameters(Window& window, const OdometryOptions& options, double seconds) {
+  if (seconds == 0) return;
+  const auto walk = [&](int first, int count, double rate) {
+    for (int i = 0; i < count; ++i) window.diffuse(first + i, rate * rate * seconds);
+  };
+  walk(0, Parameters::kGravitySize, kGravityWalk);
+  for (int imu = 0; imu < static_cast<int>(window.parameters().imus.size()); ++imu) {
+    walk(Parameters::index(imu, Parameters::kGyroBias), 3, options.gyro_bias_walk);
+    walk(Parameters::index(imu, Parameters::kAccelBias), 3, options.accel_bias_walk);
+  }
+}
+
+Matrix3 rotation_between(const Vector3& from, const Vector3& to) {
+  const Vector3 axis = from.cross(to);
+  const double angle = std::atan2(axis.norm(), from.dot(to));
+  return so3::exp(angle * (axis.norm() > 1e-9 ? axis.normalized() : from.unitOrthogonal()));
+}
+
+}  // namespace legato

@@ -1,0 +1,130 @@
+#include "legato/odometry/quadratic.h"
+
+#include <algorithm>
+
+namespace legato {
+namespace {
+
+constexpr int kSecond = SegmentRows::kSecond, kBorder = SegmentRows::kBorder;
+/// The errors are nearly linear in all but the angles, the rates of turn and the delays: rad, rad/s and s.
+constexpr double kMostTurn = 0.003, kMostRate = 0.05, kMostDelay = 0.002;
+constexpr double kMostSpeed = 0.2;
+
+double dot(const double* a, const double* b, int size) {
+  return Eigen::Map<const Eigen::VectorXd>(a, size).dot(Eigen::Map<const Eigen::VectorXd>(b, size));
+}
+
+void add(double* target, const double* source, std::ptrdiff_t size) {
+  Eigen::Map<Eigen::VectorXd>(target, size) += Eigen::Map<const Eigen::VectorXd>(source, size);
+}
+
+}  // namespace
+
+void Quadratic::set_point(std::span<const Knot> knots, const Parameters& parameters) {
+  equations_.reset(static_cast<int>(knots.size()), kKnotSize, parameters.size());
+  std::copy(knots.begin(), knots.end(), knots_.begin());
+  parameters_ = parameters;
+  change_.assign(equations_.stride(), 0.0);
+  moved_ = false;
+}
+
+void Quadratic::set_prior(const Knot& knot, const Parameters& parameters, const KnotVector& knot_sigma,
+                          const Eigen::VectorXd& sigma) {
+  set_point({&knot, 1}, parameters);
+  for (int i = 0; i < kKnotSize; ++i) equations_.diagonal(0)(i, i) = 1 / (knot_sigma[i] * knot_sigma[i]);
+  for (int i = 0; i < sigma.size(); ++i) equations_.corner()(i, i) = 1 / (sigma[i] * sigma[i]);
+}
+
+void Quadratic::set_segment(const SegmentRows& rows, std::span<const Knot, 2> knots, const Parameters& parameters) {
+  set_point(knots, parameters);
+  const int s = rows.stride(), n = rows.count();
+  const double* j = rows.row(0);
+  gp::multiply_add({equations_.rows(0), s}, {j, 1, s}, {j, s}, kKnotSize, n, s);
+  gp::multiply_add({equations_.rows(1), s}, {j + kSecond, 1, s}, {j + kSecond, s}, kKnotSize, n, kSecond);
+  gp::multiply_add({equations_.rows(1) + kBorder, s}, {j + kSecond, 1, s}, {j + kBorder, s}, kKnotSize, n, s - kBorder);
+  // The prior's rows have nothing in the border.
+  j = rows.row(kKnotSize) + kBorder;
+  if (n > kKnotSize)
+    gp::multiply_add({equations_.rows(2) + kBorder, s}, {j, 1, s}, {j, s}, parameters.size(), n - kKnotSize,
+                     s - kBorder);
+}
+
+void Quadratic::set_marginal(const gp::BlockTridiagonal& system, const Knot& knot, const Parameters& parameters) {
+  set_point({&knot, 1}, parameters);
+  std::copy_n(system.rows(system.blocks() - 1), (kKnotSize + parameters.size()) * system.stride(), equations_.rows(0));
+  // Rounding would otherwise let the two halves part over hours.
+  for (gp::BlockTridiagonal::Block block : {equations_.diagonal(0), equations_.corner()}) {
+    for (int i = 0; i < block.rows(); ++i) {
+      for (int j = 0; j < i; ++j) block(i, j) = block(j, i);
+    }
+  }
+}
+
+bool Quadratic::move_to(std::span<const Knot> knots, const Parameters& parameters) {
+  moved_ = true;
+  bool near = true;
+  for (int k = 0; k < equations_.blocks(); ++k) {
+    const KnotVector change = difference(knots_[k], knots[k]);
+    KnotVector::Map(&change_[std::ptrdiff_t{k} * kSecond]) = change;
+    near = near && change.segment<3>(3).norm() < kMostTurn && change.segment<3>(6).norm() < kMostSpeed &&
+           change.segment<3>(9).norm() < kMostRate;
+  }
+  const double* border = &change_[kBorder];
+  parameters.difference(parameters_, &change_[kBorder]);
+  for (int imu = 0; imu < static_cast<int>(parameters.imus.size()); ++imu) {
+    near = near && Vector3(border + Parameters::index(imu, Parameters::kRotation)).norm() < kMostTurn &&
+           std::abs(border[Parameters::index(imu, Parameters::kDelay)]) < kMostDelay;
+  }
+  return near && Eigen::Vector2d(border).norm() < kMostTurn;
+}
+
+void Quadratic::add_to(gp::BlockTridiagonal& system, int block) const {
+  const int blocks = equations_.blocks(), border = equations_.border_size();
+  const std::ptrdiff_t s = equations_.stride();
+  double* corner = system.rows(system.blocks());
+  add(system.rows(block), equations_.rows(0), s * blocks * kKnotSize);
+  add(corner, equations_.rows(blocks), s * border);
+  if (!moved_) return;
+
+  // r ← r − H δ. The blocks below the diagonal are not stored, so those products are taken from the left.
+  thread_local std::vector<double> below;
+  below.assign(s, 0.0);
+  const double* x = change_.data();
+  const int width = static_cast<int>(s) - kBorder, r = kBorder + border;
+  gp::multiply_add({&below[kSecond], s}, {x, 0, 1}, {equations_.rows(0) + kSecond, s}, 1, kKnotSize, kSecond + width);
+  for (int i = 0; i < kKnotSize; ++i) system.rows(block)[i * s + r] -= dot(equations_.rows(0) + i * s, x, r);
+  if (blocks == 2) {
+    gp::multiply_add({&below[kBorder], s}, {x + kSecond, 0, 1}, {equations_.rows(1) + kBorder, s}, 1, kKnotSize, width);
+    for (int i = 0; i < kKnotSize; ++i) {
+      const double* row = equations_.rows(1) + i * s;
+      system.rows(block + 1)[i * s + r] -=
+          below[kSecond + i] + dot(row, x + kSecond, kKnotSize) + dot(row + kBorder, x + kBorder, border);
+    }
+  }
+  for (int i = 0; i < border; ++i) {
+    corner[i * s + r] -= below[kBorder + i] + dot(equations_.rows(blocks) + i * s + kBorder, x + kBorder, border);
+  }
+}
+
+// With h the parameter's column of H: H ← H − h hᵀ / (hᵢ + 1 / variance), and r likewise.
+void Quadratic::diffuse(int parameter, double variance) {
+  const int height = kKnotSize + equations_.border_size();
+  const std::ptrdiff_t s = equations_.stride();
+  double* rows = equations_.rows(0);
+  thread_local std::vector<double> column, row;
+  column.resize(height);
+  for (int i = 0; i < height; ++i) column[i] = rows[i * s + kBorder + parameter];
+  row.assign(rows + (kKnotSize + parameter) * s, rows + (kKnotSize + parameter + 1) * s);
+  std::copy_n(column.begin(), kKnotSize, row.begin());
+  const double gain = -variance / (1 + variance * column[kKnotSize + parameter]);
+  gp::multiply_add({rows, s}, {column.data(), 1, 0}, {row.data(), s}, kKnotSize, 1, kSecond, gain);
+  gp::multiply_add({rows + kBorder, s}, {column.data(), 1, 0}, {&row[kBorder], s}, height, 1,
+                   static_cast<int>(s) - kBorder, gain);
+}
+
+void Quadratic::change_world(const Pose& new_from_old) {
+  for (Knot& knot : knots_) knot.pose = new_from_old * knot.pose;
+  parameters_.world_from_level = new_from_old.linear() * parameters_.world_from_level;
+}
+
+}  // namespace legato

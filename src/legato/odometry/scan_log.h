@@ -1,0 +1,33 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "legato/core/error.h"
+#include "legato/odometry/cadence.h"
+#include "legato/odometry/spans.h"
+#include "legato/odometry/state.h"
+
+namespace legato {
+
+/// What befell the scans, for the warnings.
+class ScanLog {
+ public:
+  /// False if the scan is out of order.
+  bool arrive(Interval span);
+  void blind(Interval span);
+  void finish(Interval span, const Health& health);
+
+  /// Of all scans so far.
+  std::optional<Interval> span() const { return span_; }
+  void warn(std::vector<Warning>& warnings) const;
+
+ private:
+  Cadence cadence_{2.5, std::chrono::milliseconds(120)};
+  std::optional<Interval> span_;
+  Spans gaps_, blind_, degenerate_, lost_;
+  Vector3 first_weak_direction_ = Vector3::Zero();
+  int segment_ = 0;
+};
+
+}  // namespace legato

@@ -1,0 +1,27 @@
+#include "legato/odometry/spans.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace legato {
+
+void Spans::add(Interval span, Time join) {
+  constexpr size_t kMostSpans = 1000;
+  const bool joined = !spans_.empty() && span.begin <= spans_.back().end + join;
+  total_ += std::max(Time(0), span.end - (joined ? spans_.back().end : span.begin));
+  count_ += joined ? 0 : 1;
+  if (joined || spans_.size() == kMostSpans) {
+    spans_.back().end = std::max(spans_.back().end, span.end);
+  } else {
+    spans_.push_back(span);
+  }
+}
+
+std::string Spans::describe(Time origin) const {
+  const double first = std::max(0.0, to_seconds(spans_.front().begin - origin));
+  if (count_ == 1) return fmt::format("for {:.1f} s from {:.1f} s", to_seconds(total_), first);
+  return fmt::format("{} times, for {:.1f} s in all, first at {:.1f} s", count_, to_seconds(total_), first);
+}
+
+}  // namespace legato
