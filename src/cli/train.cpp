@@ -43,7 +43,7 @@ void fill_still_axes(Fits& fits) {
     const auto rank = [&](size_t other) {
       return std::tuple(!fits[other].moves, other / 3 != axis / 3, fits[other].parameters.qc);
     };
-    const size_t source = std::ranges::min({0UL, 1UL, 2UL, 3UL, 4UL, 5UL}, {}, rank);
+    const size_t source = std::ranges::min(std::array<size_t, 6>{0, 1, 2, 3, 4, 5}, {}, rank);
     fits[axis].parameters = fits[source].parameters;
     fmt::print(stderr, "The velocity in {} is constant, but for noise. It is given the values of {}.\n", kAxes[axis],
                kAxes[source]);
