@@ -85,8 +85,8 @@ RawCloud decode_livox(Bytes message, Encoding encoding) {
   MessageReader in(message, encoding);
   RawCloud cloud;
   in.header(cloud.stamp, cloud.frame);
-  in.read<uint64_t>();  // timebase. Both drivers stamp the header with it, and tools that retime a bag change only
-                        // that.
+  // The timebase: both drivers stamp the header with it, and tools that retime a bag change only the header.
+  in.read<uint64_t>();
   in.read<uint32_t>();
   in.take(4);
   cloud.width = in.read<uint32_t>();
@@ -127,6 +127,12 @@ std::vector<RawTransform> decode_transforms(Bytes message, Encoding encoding) {
     transform.parent_from_child = in.doubles<7>();
   }
   return transforms;
+}
+
+std::string decode_string(Bytes message, Encoding encoding) {
+  MessageReader in(message, encoding);
+  const Bytes text = in.take(in.read<uint32_t>());
+  return std::string(text.substr(0, text.find('\0')));
 }
 
 }  // namespace legato::io

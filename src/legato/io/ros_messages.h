@@ -12,6 +12,7 @@ RawCloud decode_point_cloud(Bytes message, Encoding encoding);
 RawCloud decode_livox(Bytes message, Encoding encoding);
 RawImu decode_imu(Bytes message, Encoding encoding);
 std::vector<RawTransform> decode_transforms(Bytes message, Encoding encoding);
+std::string decode_string(Bytes message, Encoding encoding);
 
 /// What a container stores about a type of message.
 struct MessageType {

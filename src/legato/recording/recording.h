@@ -21,6 +21,23 @@ struct RecordingOptions {
   std::vector<double> imu_delay{};
   double start = 0;
   std::optional<double> duration{};
+
+  std::string point_time_field{};
+  std::optional<double> point_time_unit{};
+  std::string point_time_origin{};
+  std::optional<double> scan_period{};
+  std::optional<double> start_azimuth{};
+  std::string spin{};
+  bool deskewed = false;
+
+  std::vector<std::string> gyro_unit{};
+  std::vector<std::string> accel_unit{};
+
+  std::optional<double> lidar_clock_offset{};
+  std::vector<double> imu_clock_offset{};
+  std::vector<std::string> use_receive_times{};
+
+  std::vector<std::string> bin_fields{};
 };
 
 std::vector<Option> describe(RecordingOptions& options);
@@ -41,6 +58,8 @@ class Recording : public MeasurementSource {
   std::vector<std::string> notes() const;
   /// What has been wrong so far.
   std::vector<Warning> warnings() const;
+  /// Whether the scans were moved onto the IMU's clock, so that what delay remains is the lidar's to make up.
+  bool on_imu_clock() const;
   /// The share that has been read, from 0 to 1.
   double progress() const;
   /// Where a frame of the recording is. Throws an InputError that lists the frames if it has no such one.

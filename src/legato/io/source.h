@@ -1,0 +1,82 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <memory>
+#include <optional>
+#include <variant>
+
+#include "legato/io/raw.h"
+
+// What every bag and folder looks like from above: topics, each of which can be read on its own.
+namespace legato::io {
+
+enum class Content : uint8_t { kClouds, kImu, kTransforms, kText, kPackets, kOther };
+
+struct Topic {
+  std::string name;
+  std::string type;
+  Content content = Content::kOther;
+  std::optional<uint64_t> count{};  ///< Unknown if it would take reading everything.
+
+  // What a data set or a table's header says of the topic.
+  std::optional<double> start_azimuth{};  ///< Of a clockwise sweep, in radians anticlockwise from x.
+  bool deskewed = false;
+  bool stamped = true;  ///< False if the scans are only numbered.
+  bool gyro_in_degrees = false;
+};
+
+struct Message {
+  Time received{};  ///< On the recorder's clock. In a folder, the stamp.
+  std::variant<RawCloud, RawImu, std::vector<RawTransform>, std::string> content;
+};
+
+/// One topic's messages in the order they were received. It must not outlive its Source.
+class Cursor {
+ public:
+  virtual ~Cursor() = default;
+  /// Nothing at the end. A cloud is valid until the next call. What is unreadable goes to the source's DamageLog.
+  virtual std::optional<Message> next() = 0;
+  /// From 0 to 1.
+  virtual double progress() const = 0;
+};
+
+/// What could not be read. A place counts once, however often it is read.
+class DamageLog {
+ public:
+  void add(const std::filesystem::path& file, uint64_t place, const std::string& cause);
+  size_t size() const { return causes_.size(); }
+  /// The first few causes, each with its file.
+  std::string summary() const;
+
+ private:
+  std::map<std::pair<std::string, uint64_t>, std::string> causes_;
+};
+
+class Source {
+ public:
+  virtual ~Source() = default;
+
+  /// `topic` indexes `topics`. Messages received before `from` may be left out.
+  virtual std::unique_ptr<Cursor> read(size_t topic, Time from = Time::min()) = 0;
+  /// When each message of these topics was received, in order; from an index where there is one.
+  virtual std::vector<std::vector<Time>> receive_times(const std::vector<size_t>& topics) = 0;
+
+  std::string name;    ///< The path, for messages.
+  std::string format;  ///< "ROS 1 bag, lz4, 3 files"
+  std::vector<Topic> topics;
+  Interval span;                  ///< Of the receive times.
+  bool has_receive_times = true;  ///< False if they are only the stamps again.
+  std::vector<std::string> notes;
+  DamageLog damage;
+};
+
+struct SourceOptions {
+  Time scan_period = std::chrono::milliseconds(100);  ///< For scan files that have no stamps.
+  std::vector<std::string> bin_fields{};              ///< The f32 values of a point in a .bin file.
+};
+
+/// Tells the format by content. Throws InputError.
+std::unique_ptr<Source> open_source(const std::vector<std::filesystem::path>& paths, const SourceOptions& options = {});
+
+}  // namespace legato::io

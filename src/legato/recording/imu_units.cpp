@@ -1,0 +1,125 @@
+#include "legato/recording/imu_units.h"
+
+#include <numbers>
+
+#include "legato/core/lie.h"
+#include "legato/recording/statistics.h"
+
+namespace legato::recording {
+namespace {
+
+constexpr double kStandardGravity = 9.80665;
+constexpr double kDegree = std::numbers::pi / 180;
+constexpr Time kSliceTime = std::chrono::milliseconds(250);
+constexpr size_t kSlicesASecond = 4;
+constexpr size_t kLongestWindow = 8 * kSlicesASecond;
+/// How many values are kept for medians.
+constexpr size_t kMaxKept = 4096;
+
+void keep(std::vector<double>& values, double value) {
+  if (values.size() < kMaxKept) values.push_back(value);
+}
+
+/// Gravity in whichever of g, m/s² and milli-g is nearest.
+double nearest_gravity(double force) { return force < 3.1 ? 1 : force < 100 ? kStandardGravity : 1000; }
+
+}  // namespace
+
+double scale_of(AccelUnit unit) {
+  return std::array{1., kStandardGravity, kStandardGravity / 1000, 1.}[static_cast<size_t>(unit)];
+}
+
+void ImuUnits::Slice::add(const Slice& other, double weight) {
+  as_radians += weight * other.as_radians;
+  as_degrees += weight * other.as_degrees;
+  rate += weight * other.rate;
+  speed += weight * other.speed;
+  force += weight * other.force;
+  ++samples;
+}
+
+void ImuUnits::add(const io::RawImu& sample) {
+  const Vector3 rate(sample.angular_velocity.data()), force(sample.acceleration.data());
+  const double step = to_seconds(sample.stamp - last_stamp_.value_or(sample.stamp));
+  if (last_stamp_ && step <= 0 && step > -1) return;
+  if (!last_stamp_ || std::abs(step) > 0.3) {  // The turn during a gap is unknown.
+    slices_.clear();
+    if (last_stamp_) keep(forces_, force.norm());
+    open_ = {};
+    slice_start_ = sample.stamp;
+  } else {
+    const Vector3 turn = step * (rate + last_rate_) / 2;
+    turn_as_radians_ = turn_as_radians_ * so3::exp(turn);
+    turn_as_degrees_ = turn_as_degrees_ * so3::exp(kDegree * turn);
+    keep(jitters_, (rate - last_rate_ - last_step_).norm());
+    last_step_ = rate - last_rate_;
+  }
+  last_stamp_ = sample.stamp;
+  last_rate_ = rate;
+  open_.add({turn_as_radians_ * force, turn_as_degrees_ * force, rate, rate.norm(), force.norm()}, 1);
+  if (sample.stamp - slice_start_ >= kSliceTime) end_slice();
+}
+
+ImuUnits::Slice ImuUnits::mean_of_last(size_t count) const {
+  Slice mean;
+  for (size_t i = slices_.size() - count; i < slices_.size(); ++i)
+    mean.add(slices_[i], 1. / static_cast<double>(count));
+  return mean;
+}
+
+void ImuUnits::end_slice() {
+  slices_.emplace_back().add(open_, 1. / open_.samples);
+  if (slices_.size() > kLongestWindow) slices_.pop_front();
+  open_ = {};
+  slice_start_ = *last_stamp_;
+  keep(forces_, slices_.back().force);
+  moving_slices_ += (slices_.back().rate - slices_.front().rate).norm() > 0.05;
+  if (slices_.size() >= 2 * kSlicesASecond) {
+    const Slice mean = mean_of_last(std::min(slices_.size(), 4 * kSlicesASecond));
+    keep(gravities_, std::max(mean.as_radians.norm(), mean.as_degrees.norm()));
+  }
+  if (verdict_ == Verdict::kOpen) judge();
+}
+
+void ImuUnits::judge() {
+  const double g = nearest_gravity(median(forces_));
+  for (size_t count = 2; count <= slices_.size() && verdict_ == Verdict::kOpen; count *= 2) {
+    const Slice mean = mean_of_last(count);
+    const double radians = mean.as_radians.norm() / g, degrees = mean.as_degrees.norm() / g, force = mean.force / g;
+    // Gyros end at 70 rad/s. Above 10, a spin presses outwards or tumbles gravity about.
+    const bool too_fast = mean.speed > 70 || (mean.speed > 10 && std::abs(force - 1) < 0.25 && degrees > radians - 0.1);
+    // A few degrees a second hardly turn the sensor, so they explain only a force that keeps its direction.
+    const bool explained = mean.speed > 5 ? std::abs(degrees - 1) < 0.25 : std::abs(degrees - 1) < 0.08;
+    const bool smeared = count >= kSlicesASecond && radians < 0.85 && degrees > radians + 0.12 && explained &&
+                         (mean.speed > 5 || degrees > 0.97 * force);
+    if (too_fast || smeared) {
+      verdict_ = Verdict::kDegrees;
+    } else if (count >= 2 * kSlicesASecond && std::abs(radians - 1) < 0.1 && radians > degrees + 0.02) {
+      verdict_ = Verdict::kRadians;
+    }
+  }
+}
+
+double ImuUnits::felt_gravity() const {
+  if (!gravities_.empty()) return median(gravities_);
+  return forces_.empty() ? open_.force / std::max(open_.samples, 1) : median(forces_);
+}
+
+AccelUnit ImuUnits::accel_unit() const {
+  const double gravity = felt_gravity();
+  // A vehicle that speeds up can feel 1 m/s² for a while, but not without a break.
+  const bool steady = forces_.empty() || quantile(forces_, 0.1) > gravity / 2;
+  if (gravity > 0.75 && gravity < 1.5 && steady) return AccelUnit::kG;
+  if (gravity > 5 && gravity < 25) return AccelUnit::kSi;
+  if (gravity > 750 && gravity < 1500) return AccelUnit::kMilliG;
+  return AccelUnit::kNone;
+}
+
+bool ImuUnits::settled() const {
+  const size_t seconds = accel_unit() == AccelUnit::kSi ? 2 : 10;
+  // In degrees, a gyro's noise alone would be larger than this.
+  const bool quiet = moving_slices_ >= 12 && median(jitters_) < 0.05;
+  return forces_.size() >= seconds * kSlicesASecond && (certain() || quiet);
+}
+
+}  // namespace legato::recording

@@ -1,0 +1,99 @@
+#include "legato/recording/inspection.h"
+
+#include <fmt/core.h>
+
+#include "legato/recording/sequencer.h"
+#include "legato/recording/statistics.h"
+
+namespace legato::recording {
+namespace {
+
+constexpr double kSecondsDecoded = 5;
+
+void add_timing(io::Source& source, Inspection& inspection) {
+  std::vector<size_t> sensors;
+  for (size_t index = 0; index < source.topics.size(); ++index) {
+    const io::Topic& topic = source.topics[index];
+    TopicFacts& facts = inspection.topics.emplace_back(TopicFacts{topic.name, topic.type, "", topic.count});
+    if (topic.count > 2 && inspection.duration > 0)
+      facts.rate = static_cast<double>(*topic.count) / inspection.duration;
+    if (topic.content == io::Content::kClouds || topic.content == io::Content::kImu) sensors.push_back(index);
+  }
+  const std::vector<std::vector<Time>> series = source.receive_times(sensors);
+  for (size_t i = 0; i < sensors.size(); ++i) {
+    TopicFacts& facts = inspection.topics[sensors[i]];
+    const std::vector<Time>& times = series[i];
+    facts.is_sensor = true;
+    facts.messages = times.size();
+    if (times.size() < 2 || times.back() == times.front()) continue;
+    const auto since_start = [&](Time time) { return to_seconds(time - source.span.begin); };
+    // Messages often arrive in bursts, so a gap must be long against the mean step too.
+    double busy = to_seconds(times.back() - times.front());
+    const double longest_step = 0.15 + 2 * std::max(typical_step(times), busy / static_cast<double>(times.size()));
+    for (size_t k = 1; k < times.size(); ++k) {
+      if (to_seconds(times[k] - times[k - 1]) <= longest_step) continue;
+      facts.gaps.emplace_back(since_start(times[k - 1]), since_start(times[k]));
+      busy -= to_seconds(times[k] - times[k - 1]);
+    }
+    if (busy > 0) facts.rate = static_cast<double>(times.size() - 1 - facts.gaps.size()) / busy;
+    const double early = inspection.duration - since_start(times.back());
+    if (early > 1 + longest_step && early < 86400)
+      facts.gaps.emplace_back(since_start(times.back()), inspection.duration);
+  }
+}
+
+void add_stream(const io::Source& source, const Stream& stream, const std::string& role, Inspection& inspection) {
+  TopicFacts& facts = inspection.topics[stream.topic];
+  if (!facts.role.empty()) return;
+  facts.role = role;
+  if (source.has_receive_times && stream.latency()) facts.latency = to_seconds(*stream.latency());
+  if (facts.gaps.empty()) return;
+  const auto [from, to] = std::ranges::max(facts.gaps, {}, [](const auto& gap) { return gap.second - gap.first; });
+  Warning& warning = inspection.warnings.emplace_back(Warning{
+      role + "-gap", fmt::format("{} has {} gap{}, the longest from {:.1f} s to {:.1f} s. A run bridges it with "
+                                 "the other sensors. Check the cable, the driver and the recorder's buffer.",
+                                 facts.name, facts.gaps.size(), facts.gaps.size() == 1 ? "" : "s", from, to)});
+  for (const auto& [begin, end] : facts.gaps) {
+    warning.when.push_back({inspection.start + from_seconds(begin), inspection.start + from_seconds(end)});
+  }
+}
+
+void add_reading(io::Source& source, const RecordingOptions& options, bool everything, Inspection& inspection) {
+  const Plan plan = survey(source, options);
+  inspection.options = plan.options;
+  inspection.rig = plan.rig;
+  add_stream(source, plan.lidar, "lidar", inspection);
+  for (const Stream& imu : plan.imus) add_stream(source, imu, "imu", inspection);
+
+  Sequencer sequencer(source, plan);
+  std::optional<Time> first;
+  while (const std::optional<Measurement> measurement = sequencer.next()) {
+    const Scan* scan = std::get_if<Scan>(&*measurement);
+    if (!scan || everything) continue;
+    if (!first) first = scan->stamp;
+    if (to_seconds(scan->stamp - *first) >= kSecondsDecoded) {
+      inspection.decoded_seconds = kSecondsDecoded;
+      break;
+    }
+  }
+  inspection.notes = sequencer.notes();
+  const std::vector<Warning> warnings = sequencer.warnings();
+  inspection.warnings.insert(inspection.warnings.begin(), warnings.begin(), warnings.end());
+}
+
+}  // namespace
+
+Inspection inspect(const std::vector<std::filesystem::path>& paths, const RecordingOptions& options, bool everything) {
+  const std::unique_ptr<io::Source> source = open_source(paths, options);
+  Inspection inspection{source->format, source->span.begin, to_seconds(source->span.end - source->span.begin)};
+  add_timing(*source, inspection);
+  try {
+    add_reading(*source, options, everything, inspection);
+  } catch (const InputError& error) {
+    inspection.error = error.what();
+    if (inspection.options.lidar.empty()) inspection.warnings = imu_unit_warnings(*source);
+  }
+  return inspection;
+}
+
+}  // namespace legato::recording

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "legato/core/time.h"
+
+namespace legato::recording {
+
+/// The value that a `share` of the others lie below. Zero if there are none.
+template <typename T>
+T quantile(std::vector<T> values, double share) {
+  if (values.empty()) return {};
+  const auto at = values.begin() + std::min(values.size() - 1, static_cast<size_t>(share * values.size()));
+  std::nth_element(values.begin(), at, values.end());
+  return *at;
+}
+
+template <typename T>
+T median(std::vector<T> values) {
+  return quantile(std::move(values), 0.5);
+}
+
+/// The usual step between distinct times, in seconds. Zero if they are nearly all the same.
+inline double typical_step(std::vector<Time> times) {
+  std::ranges::sort(times);
+  std::vector<double> steps;
+  for (size_t i = 1; i < times.size(); ++i) {
+    if (times[i] > times[i - 1]) steps.push_back(to_seconds(times[i] - times[i - 1]));
+  }
+  return 4 * steps.size() < times.size() ? 0 : quantile(std::move(steps), 0.49);
+}
+
+}  // namespace legato::recording

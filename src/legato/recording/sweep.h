@@ -1,0 +1,46 @@
+#pragma once
+
+#include "legato/recording/points.h"
+
+namespace legato::recording {
+
+/// Finds how far through its sweep each point was measured, for clouds that do not say.
+/// It takes points whose `time` is their index in the cloud, as decode_points leaves them.
+class Sweep {
+ public:
+  enum class Method : uint8_t {
+    kIndex,        ///< The points are evenly spaced in time.
+    kColumn,       ///< A row for each beam, a column for each firing.
+    kFiringOrder,  ///< In time order with gaps: by azimuth, from where the sweep is seen to begin.
+    kAzimuth,      ///< In any order: by azimuth, from a fixed start.
+  };
+
+  Sweep() = default;
+  /// Chooses the method from a sample scan. `start_azimuth` (rad) and `clockwise` overrule what it shows.
+  Sweep(const io::RawCloud& cloud, const std::vector<Point>& points, std::optional<double> start_azimuth,
+        std::optional<bool> clockwise);
+
+  /// Sets each point's time, in seconds after the sweep's start.
+  void assign_times(const io::RawCloud& cloud, double period, std::vector<Point>& points);
+  /// Completes "Their times are taken from ...".
+  std::string description() const;
+  Method method() const { return method_; }
+
+ private:
+  /// The azimuth in turns, growing with time.
+  float turns(const Point& point) const;
+  void follow_firing_order(std::vector<Point>& points);
+  bool is_linear_in_index(const io::RawCloud& cloud, std::vector<Point> points);
+  void find_ring_start(const std::vector<Point>& points);
+
+  Method method_ = Method::kIndex;
+  float direction_ = -1;        ///< +1 if anticlockwise.
+  std::optional<float> start_;  ///< In turns.
+  bool assumed_ = false;        ///< Nothing showed the start or the direction.
+  bool staggered_ = false;      ///< The beams of one firing point different ways.
+};
+
+/// atan2(y, x) / 2π, to 2e-6.
+float azimuth_in_turns(float x, float y);
+
+}  // namespace legato::recording
