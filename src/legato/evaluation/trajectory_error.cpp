@@ -106,9 +106,11 @@ double align(std::vector<MatchedPose>& matches, const EvaluationOptions& options
 std::optional<RelativeError> relative_error(const std::vector<MatchedPose>& matches,
                                             const std::vector<double>& travelled, double distance) {
   std::vector<double> positions, rotations;
-  for (size_t from = 0, to = 0; from < matches.size(); ++from) {
-    while (to < matches.size() && travelled[to] < travelled[from] + distance) ++to;
-    if (to == matches.size()) break;
+  for (size_t from = 0, beyond = 0; from < matches.size(); ++from) {
+    const auto miss = [&](size_t end) { return std::abs(travelled[end] - travelled[from] - distance); };
+    while (beyond + 1 < matches.size() && travelled[beyond] < travelled[from] + distance) ++beyond;
+    const size_t to = beyond > from && miss(beyond - 1) <= miss(beyond) ? beyond - 1 : beyond;
+    if (miss(to) > 0.1 * distance) continue;
     const Pose truth = matches[from].truth.inverse() * matches[to].truth;
     const Pose estimate = matches[from].estimate.inverse() * matches[to].estimate;
     positions.push_back((truth.translation() - estimate.translation()).norm());
@@ -147,6 +149,19 @@ TrajectoryError evaluate(const std::vector<StampedPose>& truth, const std::vecto
     if (const auto relative = relative_error(result.matches, travelled, distance)) result.relative.push_back(*relative);
   }
   return result;
+}
+
+void share_times(TrajectoryFile& truth, TrajectoryFile& estimate) {
+  if (truth.timed && estimate.timed) return;
+  if (truth.poses.size() != estimate.poses.size()) {
+    throw InputError(fmt::format(
+        "a KITTI file has no times, so poses are paired by row, but the truth has {} and the estimate {}. Give files "
+        "of the same length, or both with times",
+        truth.poses.size(), estimate.poses.size()));
+  }
+  const TrajectoryFile& from = truth.timed ? truth : estimate;
+  TrajectoryFile& to = truth.timed ? estimate : truth;
+  for (size_t i = 0; i < to.poses.size(); ++i) to.poses[i].time = from.poses[i].time;
 }
 
 TrajectoryError evaluate(const Simulation& truth, const std::vector<ScanResult>& results,

@@ -26,7 +26,7 @@ struct ErrorStatistics {
   double rmse = 0, mean = 0, median = 0, max = 0;
 };
 
-/// The error of the motion from each pose to the first that is `distance` further along the true path.
+/// The error of the motion from each pose to the one nearest `distance` further along the true path, within a tenth.
 struct RelativeError {
   double distance = 0;
   size_t pairs = 0;
@@ -55,6 +55,9 @@ struct TrajectoryError {
 /// Throws an InputError that shows both spans if no pose can be matched.
 TrajectoryError evaluate(const std::vector<StampedPose>& truth, const std::vector<StampedPose>& estimate,
                          const EvaluationOptions& options = {});
+
+/// If either file has no times, gives it the other's, row by row. Throws an InputError if their lengths differ.
+void share_times(TrajectoryFile& truth, TrajectoryFile& estimate);
 
 /// Compares the odometry's results with the simulation's exact poses.
 TrajectoryError evaluate(const Simulation& truth, const std::vector<ScanResult>& results,

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <utility>
 
+#include "legato/odometry/baseline/imu_input.h"
 #include "legato/odometry/singer_estimator.h"
 
 namespace legato {
@@ -41,7 +42,7 @@ std::unique_ptr<Estimator> make_estimator(OdometryOptions options, const Rig& ri
                                  options.max_range));
   }
   check(rig);
-  if (options.estimator == EstimatorKind::kImuInput) throw InputError("The estimator imu-input is not in this build");
+  if (options.estimator == EstimatorKind::kImuInput) return make_imu_input_estimator(options, rig);
   return make_singer_estimator(options, rig);
 }
 

@@ -1,0 +1,89 @@
+// `legato study room`, `faults` and `newer-college`.
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <chrono>
+
+#include "cli/config.h"
+#include "legato/io/output_file.h"
+#include "legato/pipeline/study_faults.h"
+#include "legato/pipeline/study_newer_college.h"
+#include "legato/pipeline/study_room.h"
+
+namespace legato::cli {
+namespace {
+
+std::string folder, data;
+int threads = 0;
+Settings settings;
+study::RoomOptions room;
+study::FaultsOptions faults;
+study::NewerCollegeOptions college;
+
+/// One line that is drawn over on a terminal, and a line for each tenth elsewhere.
+void show_progress(size_t done, size_t runs, double seconds) {
+  const bool terminal = isatty(STDERR_FILENO) != 0;
+  if (!terminal && done > 0 && 10 * done / runs == 10 * (done - 1) / runs) return;
+  std::string line = fmt::format("{} of {} runs", done, runs);
+  if (done > 0 && done < runs) {
+    line += fmt::format(", {:.0f} s left", seconds * static_cast<double>(runs - done) / static_cast<double>(done));
+  }
+  fmt::print(stderr, "{}{}{}", terminal ? "\r\033[K" : "", line, terminal && done < runs ? "" : "\n");
+}
+
+template <typename Options>
+int run_study(Options options, study::Output (*run)(const Options&, const study::Control&)) {
+  options.odometry = settings.resolve().odometry;
+  const std::filesystem::path path = folder;
+  prepare_output_folder(path);
+  const auto start = std::chrono::steady_clock::now();
+  const auto progress = [start](size_t done, size_t runs) {
+    show_progress(done, runs, std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+  };
+  const study::Output output = run(options, {threads, progress});
+  fmt::print("{}", output.markdown);
+  write_file(path / "results.json", output.results);
+  write_file(path / "runs.csv", output.runs);
+  write_file(path / "table.md", output.markdown);
+  write_file(path / "report.html", output.html);
+  std::fflush(stdout);
+  fmt::print(stderr, "\nWrote to {}: report.html, table.md, results.json, runs.csv\n", folder);
+  return 0;
+}
+
+std::vector<Argument> with_common(std::vector<Argument> own) {
+  own.insert(own.begin(), {"-o,--output", &folder, "Folder for the page, the tables and the results", true});
+  own.push_back({"--threads", &threads, "Runs at a time; 0 is one for each core"});
+  return settings.after(std::move(own));
+}
+
+const Command kRoom("study room", "The paper's lidar-inertial simulation: four estimators at three speeds",
+                    with_common({
+                        {"--sequences", &room.sequences, "In each regime"},
+                        {"--seed", &room.seed, "Of the first sequence"},
+                        {"--duration", &room.duration, "Seconds in a sequence"},
+                        {"--estimator", &room.estimators, "Make only this row; repeat it for more"},
+                    }),
+                    [] { return run_study(room, study::room); });
+
+const Command kFaults("study faults", "The IMU as a measurement and as an input, when sensors fail",
+                      with_common({
+                          {"--sequences", &faults.sequences, "Of each case"},
+                          {"--seed", &faults.seed, "Of the first sequence"},
+                          {"--case", &faults.faults, "Make only this row; repeat it for more"},
+                      }),
+                      [] { return run_study(faults, study::faults); });
+
+const Command kCollege("study newer-college", "The paper's experiment on the Newer College data set of 2020",
+                       with_common({
+                           {"DATA", &data, "The folder of a sequence, or one that holds several", true},
+                           {"--estimator", &college.estimators, "Make only this row; repeat it for more"},
+                       }),
+                       [] {
+                         college.data = data;
+                         college.note = [](const std::string& note) { fmt::print(stderr, "{}\n", note); };
+                         return run_study(college, study::newer_college);
+                       });
+
+}  // namespace
+}  // namespace legato::cli

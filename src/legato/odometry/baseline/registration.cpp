@@ -1,0 +1,86 @@
+#include "legato/odometry/baseline/registration.h"
+
+#include <algorithm>
+
+namespace legato::baseline {
+namespace {
+
+constexpr int kStartUpRounds = 3;
+/// How far the second scan may be from its prediction, and how far the next few.
+constexpr Slack kUnknownMotion{1, 0.05}, kKnownMotion{0.1, 0.01};
+/// Iterations end when the points move less than this angle, seen from the lidar, and the slack is less than this.
+constexpr double kSettledAngle = 2e-4;
+constexpr double kSettledSlack = 0.03;
+
+}  // namespace
+
+Registration::Registration(const OdometryOptions& options, Window& window)
+    : max_iterations_(options.max_iterations),
+      window_(window),
+      map_(options.voxel_size.value_or(PlaneMap::kDefaultVoxelSize), static_cast<size_t>(options.map_memory) << 20) {}
+
+void Registration::integrate(const BinnedPoints& points, int node, std::span<const Reading> readings) {
+  times_.clear();
+  for (const BinnedPoints::Bin& bin : points.bins) times_.push_back(bin.time);
+  const NavState& state = window_.nodes()[node].state;
+  const Gravity& gravity = window_.gravity();
+  lidar_.clear();
+  for (const Delta& delta : integrate_to_each(state, readings, times_)) {
+    lidar_.push_back(
+        attached(to_knot(extrapolate(state, gravity, delta), gravity, readings), window_.body_from_lidar()));
+  }
+}
+
+void Registration::insert(const Frame& frame, std::span<const Reading> readings) {
+  integrate(frame.inserted, 0, readings);
+  insert_scan(frame.inserted, lidar_, map_);
+}
+
+void Registration::seed_map(const Frame& frame, std::span<const Reading> readings) {
+  map_.clear();
+  // Voxels are split between insertions, so the finer ones fill on the second.
+  for (int i = 0; i < 2; ++i) insert(frame, readings);
+}
+
+void Registration::start_up(const std::deque<Frame>& frames, std::span<const Reading> readings) {
+  for (int round = 0; round < kStartUpRounds; ++round) {
+    seed_map(frames.front(), readings);
+    for (int node = 1; node < std::ssize(frames); ++node) {
+      if (frames[node].blind()) continue;
+      integrate(frames[node].matched, node, readings);
+      const size_t middle = lidar_.size() / 2;
+      matcher_.reset(frames[node].matched, map_, lidar_[middle].pose.translation());
+      const Slack slack = round == 0 && frames.size() == 2 ? kUnknownMotion : kKnownMotion;
+      window_.nodes()[node].terms = {matcher_.align(lidar_, static_cast<int>(middle), slack)};
+      window_.nodes()[node].times = {times_[middle]};
+    }
+    for (int i = 0; i < 2; ++i) window_.step(readings);
+  }
+  window_.level();
+  seed_map(frames.front(), readings);
+}
+
+Fit Registration::refine(const Frame& frame, int node, std::span<const Reading> readings, Slack slack,
+                         const WeakDirections& weak) {
+  const BinnedPoints& points = frame.matched;
+  integrate(points, node, readings);
+  matcher_.reset(points, map_, lidar_.front().pose.translation());
+  std::vector<PoseTerm>& terms = window_.nodes()[node].terms;
+  window_.nodes()[node].times = times_;
+  terms.resize(times_.size());
+  for (int iteration = 0; iteration < max_iterations_; ++iteration) {
+    for (int bin = 0; bin < std::ssize(terms); ++bin) terms[bin] = matcher_.term(bin, lidar_[bin], slack, weak);
+    if (!window_.step(readings)) return {};
+    integrate(points, node, readings);
+    const auto move = [&](size_t bin) {
+      return Slack::between(terms[bin].world_from_lidar, lidar_[bin].pose).at(points.range);
+    };
+    const double moved = std::max(move(0), move(terms.size() - 1)), reach = slack.at(points.range);
+    if (moved < kSettledAngle * points.range && reach < kSettledSlack) break;
+    const double shrink = moved < reach / 4 ? 0.25 : 0.7;
+    slack = {shrink * slack.distance, shrink * slack.angle};
+  }
+  return matcher_.fit();
+}
+
+}  // namespace legato::baseline

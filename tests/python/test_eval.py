@@ -1,0 +1,82 @@
+"""`legato eval` against evo, on trajectories written by evo."""
+
+import copy
+import json
+
+import numpy as np
+import pytest
+from evo.core import lie_algebra, metrics, sync
+from evo.core.trajectory import PoseTrajectory3D
+from evo.tools import file_interface
+
+RELATIONS = {"ate": metrics.PoseRelation.translation_part, "rotation": metrics.PoseRelation.rotation_angle_deg}
+
+
+def wander(random, steps, size, bias=0.0):
+    poses = [lie_algebra.se3(lie_algebra.so3_exp(random.normal(size=3)), 5 * random.normal(size=3))]
+    for _ in range(steps - 1):
+        step = lie_algebra.se3(lie_algebra.so3_exp(size * random.normal(size=3)), bias + size * random.normal(size=3))
+        poses.append(poses[-1] @ step)
+    return poses
+
+
+@pytest.fixture
+def files(tmp_path):
+    """The estimate drifts, is 3 % too large and has every third time of the truth."""
+    random = np.random.default_rng(1)
+    times, truth = 1.6e9 + np.arange(900) / 32, wander(random, 900, 0.03, bias=0.04)
+    estimate = PoseTrajectory3D(
+        poses_se3=[drift @ pose for drift, pose in zip(wander(random, 300, 0.001), truth[::3], strict=True)],
+        timestamps=times[::3],
+    )
+    estimate.scale(1.03)
+    paths = tmp_path / "truth.tum", tmp_path / "estimate.tum"
+    file_interface.write_tum_trajectory_file(paths[0], PoseTrajectory3D(poses_se3=truth, timestamps=times))
+    file_interface.write_tum_trajectory_file(paths[1], estimate)
+    return paths
+
+
+def associated(files):
+    return sync.associate_trajectories(*map(file_interface.read_tum_trajectory_file, files))
+
+
+def assert_agrees(ours, name, metric, truth, estimate):
+    metric.process_data((truth, estimate))
+    for statistic in ("rmse", "mean", "median", "max"):
+        expected = metric.get_all_statistics()[statistic]
+        assert expected > 1e-3
+        assert ours[f"{name}_{statistic}"] == pytest.approx(expected, rel=0, abs=1e-6)
+
+
+@pytest.mark.parametrize("alignment", ["rigid", "similarity", "none"])
+def test_agrees_with_evo(command, files, alignment):
+    ours = json.loads(command("eval", *files, "--align", alignment, "--distance", 10, "--json").stdout)
+    truth, estimate = associated(files)
+    if alignment != "none":
+        estimate.align(truth, correct_scale=alignment == "similarity")
+    for name, relation in RELATIONS.items():
+        assert_agrees(ours, name, metrics.APE(relation), truth, estimate)
+        relative = metrics.RPE(relation, 10, metrics.Unit.meters, all_pairs=True, pairs_from_reference=True)
+        assert_agrees(ours["relative"][0], name.replace("ate", "translation"), relative, truth, estimate)
+
+
+def test_kitti_files_are_paired_by_row(command, files, tmp_path):
+    kitti = tmp_path / "truth.txt"
+    file_interface.write_kitti_poses_file(kitti, associated(files)[0])
+    by_row, by_time = (json.loads(command("eval", truth, files[1], "--json").stdout) for truth in (kitti, files[0]))
+    assert by_row["ate_rmse"] == pytest.approx(by_time["ate_rmse"], abs=1e-9)
+    assert "has 300 and the estimate 900" in command("eval", kitti, files[0], status=2).stderr
+
+
+def test_another_clock_and_body_frame(command, files, tmp_path):
+    moved = copy.deepcopy(associated(files)[0])
+    moved.timestamps -= 1000
+    moved.transform(lie_algebra.se3(lie_algebra.so3_exp(np.array([0, 0, np.pi])), np.array([1, -2, 3])), right_mul=True)
+    file_interface.write_tum_trajectory_file(tmp_path / "moved.tum", moved)
+    arguments = "eval", files[0], tmp_path / "moved.tum", "--json"
+    message = command(*arguments, status=2).stderr
+    assert "1600000000.000 to 1600000028.094" in message
+    assert "1599999000.000 to 1599999028.031" in message
+    ours = json.loads(command(*arguments, "--time-offset", 1000, "--transform", 1, -2, 3, 0, 0, 1, 0).stdout)
+    assert ours["matched"] == 300
+    assert ours["ate_max"] < 1e-6
