@@ -115,7 +115,15 @@ TEST(RunReport, TheVerdictFollowsTheRun) {
   EXPECT_THAT(content(run), HasSubstr("Tracking held, with 1 warning<"));
   EXPECT_THAT(content(run), HasSubstr("[&quot;imu-gap&quot;,1.0,3.0]"));
   run.samples[42].status = Status::kLost;
+  run.samples[42].speed = 1e5;
   EXPECT_THAT(content(run), HasSubstr("Tracking was lost at 4.2 s"));
+  EXPECT_THAT(content(run), HasSubstr("<dd>4.0 m/s</dd>"));
+}
+
+TEST(RunReport, IsNamedAfterTheFileOrFolder) {
+  for (const char* path : {"/data/day/walk", "/data/day/walk/"}) {
+    EXPECT_THAT(content({.recording = path}), HasSubstr("<h1>walk</h1><p>Odometry by legato, from /data/day</p>"));
+  }
 }
 
 TEST(SlowRunReport, AnHourWithALargeMapStaysUnder15Megabytes) {

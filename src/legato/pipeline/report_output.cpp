@@ -70,6 +70,7 @@ std::string ReportOutput::html(const std::filesystem::path& recording, const Con
                         .warnings = summary.warnings,
                         .truth = std::move(truth),
                         .interrupted = !summary.complete,
+                        .ms_per_scan = summary.odometry_ms_per_scan,
                         .setup = setup_of(config, summary),
                         .notes = summary.notes,
                         .config = config.to_yaml()};

@@ -18,7 +18,7 @@ using Json = nlohmann::json;
 constexpr size_t kMaxSeriesPoints = 4500;
 constexpr size_t kMaxPlottedPathPoints = 3000;
 constexpr size_t kMaxScenePathPoints = 40'000;
-constexpr size_t kMaxMapPoints = 600'000;
+constexpr size_t kMaxMapPoints = 400'000;
 
 static_assert(std::endian::native == std::endian::little, "the page's script reads little-endian numbers");
 
@@ -110,7 +110,7 @@ Json describe_map(std::string& numbers, std::span<const Point> map) {
     for (int c = 0; c < 3; ++c) positions[3 * i + c] = static_cast<std::uint16_t>(steps(c));
     intensities[i] = static_cast<std::uint8_t>(std::min(steps(3), 255.0));
   }
-  Json spec{{"low", low}, {"step", step}, {"total", map.size()}, {"positions", store(numbers, positions)}};
+  Json spec{{"low", low}, {"step", step}, {"positions", store(numbers, positions)}};
   if (high[3] > low[3]) spec["intensities"] = store(numbers, intensities);
   return spec;
 }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <filesystem>
 #include <functional>
 #include <map>
 #include <numbers>
@@ -26,7 +27,7 @@ std::string counted(size_t count, std::string_view noun) {
 }
 
 std::string length_text(double metres) {
-  if (metres < 0.9995) return fmt::format("{:.1f} mm", metres * 1e3);
+  if (metres < 0.09995) return fmt::format("{:.1f} mm", metres * 1e3);
   return metres < 999.5 ? fmt::format("{:.3g} m", metres) : fmt::format("{:.2f} km", metres / 1e3);
 }
 
@@ -36,14 +37,34 @@ std::string duration_text(double seconds) {
   return fmt::format("{} min {} s", whole / 60, whole % 60);
 }
 
+double median_step(const std::vector<double>& times, double otherwise) {
+  std::vector<double> steps;
+  for (size_t i = 1; i < times.size(); ++i) steps.push_back(times[i] - times[i - 1]);
+  std::sort(steps.begin(), steps.end());
+  return steps.empty() ? otherwise : steps[steps.size() / 2];
+}
+
+/// Breaks the line where samples are missing.
+Series with_breaks(const Series& series) {
+  const double longest = 3.5 * median_step(series.x, 0);
+  Series result{.name = series.name};
+  for (size_t i = 0; i < series.x.size(); ++i) {
+    if (i > 0 && series.x[i] - series.x[i - 1] > longest) {
+      result.x.push_back(series.x[i]);
+      result.y.push_back(NAN);
+    }
+    result.x.push_back(series.x[i]);
+    result.y.push_back(series.y[i]);
+  }
+  return result;
+}
+
 /// The run's clock, in seconds from its first scan, and what is marked on it.
 class Timeline {
  public:
   explicit Timeline(const RunReport& run) : samples_(run.samples) {
-    std::vector<double> steps;
-    for (size_t i = 1; i < samples_.size(); ++i) steps.push_back(to_seconds(samples_[i].time - samples_[i - 1].time));
-    std::sort(steps.begin(), steps.end());
-    if (!steps.empty()) period_ = steps[steps.size() / 2];
+    for (const RunSample& sample : samples_) times_.push_back(seconds(sample.time));
+    period_ = median_step(times_, 0.1);
     find_spans(run.warnings);
   }
 
@@ -51,18 +72,9 @@ class Timeline {
   double duration() const { return seconds(samples_.back().time); }
   double period() const { return period_; }
 
-  /// Broken where scans are missing.
   Series series(std::string name, const std::function<double(const RunSample&)>& value) const {
-    Series result{.name = std::move(name)};
-    for (const RunSample& sample : samples_) {
-      const double time = seconds(sample.time);
-      if (!result.x.empty() && time - result.x.back() > 3.5 * period_) {
-        result.x.push_back(time);
-        result.y.push_back(NAN);
-      }
-      result.x.push_back(time);
-      result.y.push_back(value(sample));
-    }
+    Series result{std::move(name), times_};
+    for (const RunSample& sample : samples_) result.y.push_back(value(sample));
     return result;
   }
 
@@ -79,6 +91,7 @@ class Timeline {
   }
 
   LinePlot plot(std::string title, Axis y, std::vector<Series> series) const {
+    for (Series& line : series) line = with_breaks(line);
     const Axis x{.label = "Time (s)", .min = 0, .max = std::max(duration(), period_)};
     return {std::move(title), x, std::move(y), std::move(series), spans_, true};
   }
@@ -112,7 +125,8 @@ class Timeline {
   }
 
   const std::vector<RunSample>& samples_;
-  double period_ = 0.1;
+  std::vector<double> times_;
+  double period_ = 0;
   std::vector<Span> spans_;
 };
 
@@ -145,22 +159,21 @@ void add_verdict(Page& page, const RunReport& run) {
 }
 
 void add_facts(Page& page, const RunReport& run, const Timeline& timeline) {
-  double distance = 0, milliseconds = 0, top_speed = 0;
+  double distance = 0, top_speed = 0;
   const RunSample* previous = &run.samples.front();
   for (const RunSample& sample : run.samples) {
     if (sample.segment == previous->segment) {
       distance += (Vector3(sample.position.data()) - Vector3(previous->position.data())).norm();
     }
     previous = &sample;
-    milliseconds += sample.milliseconds;
-    top_speed = std::max<double>(top_speed, sample.speed);
+    const bool tracked = sample.status == Status::kGood || sample.status == Status::kDegenerate;
+    if (tracked) top_speed = std::max<double>(top_speed, sample.speed);
   }
-  std::vector<Fact> facts{
-      {"Duration", duration_text(timeline.duration() + timeline.period())},
-      {"Distance", length_text(distance)},
-      {"Top speed", fmt::format("{:.1f} m/s", top_speed)},
-      {"Scans", std::to_string(run.samples.size())},
-      {"Time a scan", fmt::format("{:.1f} ms", milliseconds / static_cast<double>(run.samples.size()))}};
+  std::vector<Fact> facts{{"Duration", duration_text(timeline.duration() + timeline.period())},
+                          {"Distance", length_text(distance)},
+                          {"Top speed", fmt::format("{:.1f} m/s", top_speed)},
+                          {"Scans", std::to_string(run.samples.size())},
+                          {"Time a scan", fmt::format("{:.1f} ms", run.ms_per_scan)}};
   if (!run.truth.empty()) {
     double squares = 0;
     for (const TruthSample& truth : run.truth) squares += truth.position_error * truth.position_error;
@@ -194,6 +207,7 @@ void add_errors(Page& page, const RunReport& run, const Timeline& timeline) {
   rotation.x = position.x;
   path.values = position.y;
   page.section("Error against the truth");
+  page.text("After the rigid alignment that best fits the positions.");
   page.plot(timeline.plot("Position error", {.label = unit, .min = 0}, {position}));
   page.plot(timeline.plot("Rotation error", {.label = "deg", .min = 0}, {rotation}));
   page.plot(path);
@@ -258,7 +272,10 @@ RunSample run_sample(const ScanResult& result, double milliseconds) {
 }
 
 std::string to_html(const RunReport& run) {
-  Page page(run.recording.empty() ? "Odometry report" : run.recording, "Lidar-inertial odometry by legato");
+  std::filesystem::path path = run.recording;
+  if (!path.has_filename()) path = path.parent_path();
+  Page page(path.empty() ? "Odometry report" : path.filename().string(),
+            "Odometry by legato" + (path.has_parent_path() ? ", from " + path.parent_path().string() : ""));
   add_verdict(page, run);
   if (!run.samples.empty()) {
     const Timeline timeline(run);

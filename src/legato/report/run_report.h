@@ -47,12 +47,13 @@ struct TruthSample {
 };
 
 struct RunReport {
-  std::string recording{};  ///< Its name, for the title.
+  std::string recording{};  ///< Its path.
   std::vector<RunSample> samples{};
   std::span<const Point> map{};  ///< In the world. Any number: the report draws evenly from them.
   std::vector<Warning> warnings{};
   std::vector<TruthSample> truth{};  ///< Empty without ground truth.
   bool interrupted = false;          ///< The run was stopped before the recording's end.
+  double ms_per_scan = 0;            ///< Over all passes through the recording; the samples are of the last.
   std::vector<Fact> setup{};         ///< Rows such as the estimator, the topics and the calibration.
   std::vector<std::string> notes{};  ///< What was inferred, one sentence each.
   std::string config{};              ///< The settings, as YAML.

@@ -132,7 +132,7 @@
       label: (item) => `${item.dataset.label || spec.y.label}: ${short(item.parsed.y, 4)}`,
     };
     const options = {
-      scales: { x: { ...scale(spec.x), bounds: "data" }, y: scale(spec.y) },
+      scales: { x: { ...scale(spec.x), bounds: "data" }, y: { ...scale(spec.y), grace: spec.y.log ? 0 : "2%" } },
       interaction: { mode: "nearest", axis: "x", intersect: false },
       plugins: { tooltip: { callbacks, enabled: !spec.series.some(({ stroke }) => stroke === FAINT) } },
     };

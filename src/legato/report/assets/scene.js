@@ -122,7 +122,20 @@
     return { render, oblique, above: () => lookFrom(0, -1e-3, 1) };
   }
 
-  function addControls(bar, map, view) {
+  /** Indoors, a height between the path and the ceiling that hides it. Infinity if most of the path has open sky. */
+  function belowCeiling({ positions }, path) {
+    const cell = (x, y) => 65536 * Math.floor(2 * x) + Math.floor(2 * y);
+    const highest = new Map(path.map(([x, y]) => [cell(x, y), -1e9]));
+    for (let i = 0; i < positions.length; i += 3) {
+      const key = cell(positions[i], positions[i + 1]);
+      if (highest.get(key) < positions[i + 2]) highest.set(key, positions[i + 2]);
+    }
+    const roof = [...highest.values()].sort((a, b) => a - b)[highest.size >> 1];
+    const top = page.extent(path.map((p) => p[2]))[1];
+    return roof > top + 0.3 ? top + 0.6 * (roof - top) : Infinity;
+  }
+
+  function addControls(bar, map, view, cut) {
     page.add(bar, "button", { textContent: "Reset view", onclick: view.oblique });
     page.add(bar, "button", { textContent: "From above", onclick: view.above });
     if (map.count === 0) return;
@@ -140,9 +153,10 @@
     const sizes = { type: "range", min: 1, max: 5, step: 0.5, value: material.size };
     addControl("Point size", "input", sizes, (value) => (material.size = Number(value)));
     const [low, high] = map.heights;
-    addControl("Hide above", "input", { type: "range", min: 0, max: 100, value: 100 }, (value) => {
-      map.ceiling.constant = value === "100" ? 1e9 : low + ((high - low) * value) / 100;
-    });
+    const hideAbove = (percent) => (map.ceiling.constant = percent < 100 ? low + ((high - low) * percent) / 100 : 1e9);
+    const value = cut < high ? Math.round((100 * (cut - low)) / (high - low)) : 100;
+    addControl("Hide above", "input", { type: "range", min: 0, max: 100, value }, hideAbove);
+    hideAbove(value);
   }
 
   page.drawAll("scene", (figure, spec) => {
@@ -171,18 +185,18 @@
       page.addKey(legend, shape, colour, label);
     }
     show("path", "line", COLOURS.path, createPath(path, COLOURS.path, 3));
-    show("start", "dot", COLOURS.path, createPath(path.slice(0, 1), COLOURS.path, 10));
+    show("start", "square", COLOURS.path, createPath(path.slice(0, 1), COLOURS.path, 10));
     if (troubled.includes(1)) {
       show("weak or lost tracking", "line", COLOURS.troubled, createPath(path, COLOURS.troubled, 4, (i) => troubled[i]));
     }
     if (reference.length) show("truth", "line", COLOURS.reference, createPath(reference, COLOURS.reference, 1));
 
-    const box = boxOfInterest(map, path);
+    const tracked = path.filter((_, i) => i === 0 || !troubled[i]);
+    const box = boxOfInterest(map, tracked);
     const size = box.getSize(new THREE.Vector3()).toArray().map((length) => length.toFixed(0));
-    const [shown, total] = [map.count, spec.map.total].map((count) => count.toLocaleString("en-GB"));
-    const points = map.count < spec.map.total ? `${shown} of ${total}` : shown;
-    page.add(legend, "span", { className: "hint", textContent: `${points} points, most within ${size.join(" × ")} m` });
-    addControls(bar, map, createView(holder, renderer, scene, box));
+    const textContent = `${map.count.toLocaleString("en-GB")} map points shown, most within ${size.join(" × ")} m`;
+    page.add(legend, "span", { className: "hint", textContent });
+    addControls(bar, map, createView(holder, renderer, scene, box), belowCeiling(map, tracked));
     page.add(bar, "span", { className: "hint", textContent: "Drag to turn, right-drag to move, scroll to zoom" });
   });
 })();
