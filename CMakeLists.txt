@@ -53,11 +53,6 @@ endif()
 target_compile_definitions(legato INTERFACE ${alignment})
 
 file(GLOB command_sources CONFIGURE_DEPENDS src/cli/*.cpp)
-foreach(part odometry/odometry recording/recording io/trajectory_file)
-  if(NOT EXISTS ${PROJECT_SOURCE_DIR}/src/legato/${part}.cpp)  # Until the parts that these link are there.
-    list(FILTER command_sources EXCLUDE REGEX "/(run|config|study_odometry)[.]cpp$")
-  endif()
-endforeach()
 add_executable(legato_command ${command_sources})
 legato_configure(legato_command)
 set_target_properties(legato_command PROPERTIES OUTPUT_NAME legato)

@@ -17,15 +17,14 @@ all:
 	cmake --build build --target legato_command
 
 demo: all
-	@mkdir -p build/demo
 	build/bin/legato simulate -o build/demo/walk.bag
-	build/bin/legato run build/demo/walk.bag -o build/demo/out --truth build/demo/walk.tum
+	build/bin/legato run build/demo/walk.bag -o build/demo/out --truth build/demo/walk.truth.tum
 	@echo "Open build/demo/out/report.html in a browser."
 
 test: test-cpp test-python
 
 test-build:
-	@cmake/install-packages build make test
+	@cmake/install-packages build make test python
 	cmake -S . -B build -G Ninja -DLEGATO_BUILD_TESTS=ON -DLEGATO_BUILD_BENCHMARKS=ON
 	cmake --build build
 

@@ -3,6 +3,7 @@
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
+#include <csignal>
 #include <map>
 
 #include "cli/command.h"
@@ -67,8 +68,11 @@ Command::Command(std::string name, std::string summary, std::vector<Argument> ar
 }  // namespace legato::cli
 
 int main(int argc, char** argv) {
+  std::signal(SIGXFSZ, SIG_IGN);  // A limit on file size is then reported as a full disk is.
   try {
-    return legato::cli::dispatch(argc, argv);
+    const int status = legato::cli::dispatch(argc, argv);
+    if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category(), "cannot write the output");
+    return status;
   } catch (const legato::InputError& error) {
     fmt::print(stderr, "legato: {}\n", error.what());
     return legato::cli::kExitBadInput;

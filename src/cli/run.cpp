@@ -96,7 +96,8 @@ int run_command() {
   std::signal(SIGTERM, on_signal);
   const RunSummary summary = run_with_progress(config);
   for (const Warning& warning : summary.warnings) say(fmt::format("warning [{}]: {}", warning.code, warning.message));
-  if (!flags.quiet) say_summary(summary);
+  if (!summary.complete) say(fmt::format("Interrupted after {} scans", summary.scans));
+  if (!flags.quiet && summary.scans > 0) say_summary(summary);
   if (!summary.complete) return 128 + stop_signal;
   return summary.tracking_lost ? kExitTrackingLost : 0;
 }

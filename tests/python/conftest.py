@@ -18,3 +18,19 @@ def command():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def walk(command, tmp_path_factory):
+    """A bag of 50 small scans, with walk.truth.tum beside it."""
+    bag = tmp_path_factory.mktemp("walk") / "walk.bag"
+    command("simulate", "-o", bag, "--duration", 5, "--lidar", 32, "--set", "lidar.density=0.5")
+    return bag
+
+
+@pytest.fixture(scope="session")
+def long_walk(command, tmp_path_factory):
+    """A bag of 600 scans, for runs that must still be going when something happens to them."""
+    bag = tmp_path_factory.mktemp("long_walk") / "long.bag"
+    command("simulate", "-o", bag, "--duration", 60, "--lidar", 16, "--set", "lidar.density=0.5")
+    return bag

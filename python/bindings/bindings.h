@@ -1,0 +1,63 @@
+#pragma once
+
+#include <nanobind/eigen/dense.h>
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <functional>
+
+#include "legato/core/error.h"
+#include "legato/core/option.h"
+#include "legato/core/rig.h"
+#include "legato/odometry/state.h"
+
+// legato._core: conversions only. The Python modules check shapes and types first, and give the results their classes.
+namespace legato::python {
+
+namespace nb = nanobind;
+
+template <typename T, nb::ssize_t... Shape>
+using Input = nb::ndarray<const T, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
+using Stamps = Input<std::int64_t, -1>;
+using Poses = Input<double, -1, 4, 4>;
+using RowMajorPose = Eigen::Matrix<double, 4, 4, Eigen::RowMajor>;
+
+template <typename Function>
+auto without_gil(Function&& function) {
+  const nb::gil_scoped_release release;
+  return function();
+}
+
+/// A NumPy array that takes over the memory of `values`, each of which is one or more `Number`s.
+template <typename Number, typename T>
+nb::object to_array(std::vector<T> values, std::initializer_list<size_t> shape) {
+  values.reserve(1);
+  auto* kept = new std::vector<T>(std::move(values));
+  const nb::capsule owner(kept, [](void* vector) noexcept { delete static_cast<std::vector<T>*>(vector); });
+  return nb::cast(nb::ndarray<nb::numpy, Number>(kept->data(), shape, owner));
+}
+
+/// Each pose must be rigid, or this throws InputError.
+std::vector<Pose> poses_from(const Poses& matrices);
+/// From (key, value) pairs of bytes, each value in YAML.
+void set_options(const std::vector<Option>& options, const nb::list& pairs);
+
+/// Bytes that are not UTF-8, as in a damaged topic name, become U+FFFD.
+nb::str to_python(const std::string& text);
+nb::object to_python(const Pose& pose);
+nb::list to_python(const std::vector<Warning>& warnings);
+nb::list to_python(const Rig& rig);
+/// One array for each field of State after its time, with a row for each stamp.
+nb::list states_at(const Stamps& stamps, const std::function<State(Time)>& state_at);
+/// Rows of x, y, z, time and intensity.
+nb::object to_python(std::vector<Point> points);
+/// None at the end, (stamp, duration, points) for a scan and (stamp, rate, force, imu) for an IMU sample.
+nb::object next_measurement(MeasurementSource& source);
+
+void bind_gp(nb::module_& module);
+void bind_odometry(nb::module_& module);
+void bind_pipeline(nb::module_& module);
+
+}  // namespace legato::python

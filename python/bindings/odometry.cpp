@@ -1,0 +1,111 @@
+#include "legato/odometry/odometry.h"
+
+#include <nanobind/stl/array.h>
+
+#include "bindings.h"
+#include "legato/pipeline/config.h"
+#include "legato/pipeline/option_yaml.h"
+
+namespace legato::python {
+namespace {
+
+using Points = Input<float, -1, 5>;
+
+Scan scan_from(std::int64_t stamp, std::int64_t duration, const Points& points) {
+  const auto* first = reinterpret_cast<const Point*>(points.data());
+  return {Time(stamp), Time(duration), {first, first + points.shape(0)}};
+}
+
+void construct(Odometry* place, const Config& config, const Poses& imu_from_lidar, const nb::list& imus) {
+  Rig rig;
+  for (const Pose& pose : poses_from(imu_from_lidar)) {
+    const nb::object imu = imus[rig.imus.size()];
+    rig.imus.push_back({.imu_from_lidar = pose,
+                        .delay = nb::cast<double>(imu[0]),
+                        .mounting_known = nb::cast<bool>(imu[1]),
+                        .use_accelerometer = nb::cast<bool>(imu[2])});
+  }
+  new (place) Odometry(config.odometry, rig);
+}
+
+/// Each key with its default in YAML, and whether that is a real number.
+nb::dict defaults() {
+  OdometryOptions options;
+  nb::dict values;
+  for (const Option& option : describe(options)) {
+    values[option.key.c_str()] = nb::make_tuple(yaml_value(option), std::holds_alternative<double*>(option.value));
+  }
+  return values;
+}
+
+nb::list calibration_of(const Odometry& odometry) {
+  nb::list list;
+  for (const ImuCalibration& imu : odometry.calibration()) {
+    list.append(nb::make_tuple(to_python(imu.imu_from_lidar), Vector6(imu.imu_from_lidar_sigma), imu.delay,
+                               imu.delay_sigma, imu.gyro_noise, imu.accel_noise));
+  }
+  return list;
+}
+
+void bind_result(nb::module_& module) {
+  nb::class_<ScanResult>(module, "ScanResult")
+      .def_ro("index", &ScanResult::index)
+      .def("health",
+           [](const ScanResult& result) {
+             const Health& h = result.health;
+             return nb::make_tuple(to_string(h.status), h.segment, h.matched_points, h.matched_fraction, h.residual,
+                                   Vector3(h.weak_direction), h.imu_samples, h.clipped_samples);
+           })
+      .def("stamp", [](const ScanResult& result) { return result.state.time.count(); })
+      .def("state", [](const ScanResult& result,
+                       const Stamps& stamp) { return states_at(stamp, [&](Time /*time*/) { return result.state; }); })
+      .def("span",
+           [](const ScanResult& result) {
+             return nb::make_tuple(result.motion->span().begin.count(), result.motion->span().end.count());
+           })
+      .def("state_at",
+           [](const ScanResult& result, const Stamps& stamps) {
+             return states_at(stamps, [&](Time time) { return result.motion->state_at(time); });
+           })
+      .def("correct_motion", [](const ScanResult& result, std::int64_t stamp, std::int64_t duration, const Points& p) {
+        return to_python(without_gil([&] { return correct_motion(scan_from(stamp, duration, p), result); }));
+      });
+}
+
+}  // namespace
+
+void bind_odometry(nb::module_& module) {
+  bind_result(module);
+  using Triple = std::array<double, 3>;
+  const nb::call_guard<nb::gil_scoped_release> release;
+  nb::class_<Odometry>(module, "Odometry")
+      .def("__init__", construct)
+      .def_static("defaults", defaults)
+      .def("add_imu",
+           [](Odometry& odometry, std::int64_t stamp, const Triple& rate, const Triple& force, int imu) {
+             odometry.add_imu({Time(stamp), rate, force, imu});
+           })
+      .def(
+          "add_scan",
+          [](Odometry& odometry, std::int64_t stamp, std::int64_t duration, const Points& points) {
+            odometry.add_scan(scan_from(stamp, duration, points));
+          },
+          release)
+      .def("finish", &Odometry::finish, release)
+      .def("take_results", &Odometry::take_results)
+      .def("window",
+           [](const Odometry& odometry) -> nb::object {
+             const std::optional<Interval> window = odometry.window();
+             if (!window) return nb::none();
+             return nb::make_tuple(window->begin.count(), window->end.count());
+           })
+      .def("state_at",
+           [](const Odometry& odometry, const Stamps& stamps) {
+             return states_at(stamps, [&](Time time) { return odometry.state_at(time); });
+           })
+      .def("gravity", &Odometry::gravity)
+      .def("calibration", calibration_of)
+      .def("warnings", [](const Odometry& odometry) { return to_python(odometry.warnings()); });
+}
+
+}  // namespace legato::python

@@ -1,0 +1,82 @@
+"""Recordings and simulations, as streams of measurements."""
+
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from legato import _calls, _core
+from legato._calls import Options, PathLike, Paths
+from legato._types import Imu, ImuSample, Problem, Scan, States, Trajectory, query_states
+
+
+class Source(Iterator[Scan | ImuSample]):
+    def __init__(self, source: Any) -> None:
+        self._source = source
+        self._lock = threading.Lock()
+        self.imus = [Imu(*fields) for fields in source.rig()]
+        """As `Odometry` takes them."""
+
+    def __next__(self) -> Scan | ImuSample:
+        with self._lock:
+            fields = self._source.next()
+        match fields:
+            case stamp, duration, points:
+                return Scan(stamp, points[:, :3], points[:, 3], points[:, 4], duration)
+            case stamp, rate, force, imu:
+                return ImuSample(stamp, np.array(rate), np.array(force), imu)
+        raise StopIteration
+
+
+class Recording(Source):
+    """Iterates once over a recording in any supported format: SI units, one clock, the order that `Odometry` wants.
+
+    Args:
+        recording: A path, or several if it is split.
+        options: The keys under `input` in `legato config`, as in `{"input.lidar": "/points"}`.
+        config: A YAML file of such settings, which `options` override.
+    """
+
+    def __init__(self, recording: Paths, options: Options | None = None, *, config: PathLike | None = None) -> None:
+        paths, settings = _calls.paths(recording), _calls.settings(config, options)
+        super().__init__(_calls.interruptible(lambda: _core.Recording(paths, settings)))
+        self.notes: list[str] = self._source.notes()
+        """What was inferred, one sentence each."""
+
+    @property
+    def warnings(self) -> list[Problem]:
+        """What has been wrong so far."""
+        with self._lock:
+            return [Problem(*fields) for fields in self._source.warnings()]
+
+
+class Simulation(Source):
+    """Iterates once over simulated measurements.
+
+    Args:
+        options: Keys of `legato simulate --list`, as in `{"scene": "drive", "duration": 5, "imu.gap": [1, 2]}`.
+    """
+
+    def __init__(self, options: Options | None = None) -> None:
+        super().__init__(_core.Simulation(_calls.option_pairs({} if options is None else options)))
+        self.span: tuple[int, int] = self._source.span()
+        """The first and last stamps."""
+
+    def state_at(self, stamps: ArrayLike) -> States:
+        """The truth."""
+        with self._lock:
+            return query_states(self._source.state_at, stamps)
+
+    def truth(self, rate: float = 200) -> Trajectory:
+        """The true poses over the whole span, `rate` a second."""
+        if not 1 <= rate <= 1e4:
+            raise ValueError(f"rate is {rate}, but must be from 1 to 10000 Hz")
+        states = self.state_at(np.arange(self.span[0], self.span[1] + 1, round(1e9 / rate)))
+        return Trajectory(states.stamps, states.poses)
+
+    def write(self, path: PathLike, compression: Literal["none", "lz4", "bz2", "zstd"] = "none") -> None:
+        """Writes the whole recording as a ROS 1 `.bag` or a ROS 2 `.mcap` file."""
+        _calls.interruptible(lambda: self._source.write(os.fspath(path), compression))

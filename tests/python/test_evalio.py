@@ -1,0 +1,32 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from evalio import stats, types
+
+CONFIG = """
+output_dir: results
+datasets: [simulated/walk]
+pipelines:
+  - legato
+  - {pipeline: legato, name: lidar_only, estimator: lo, prior.alpha: "[1, 1, 1, 2, 2, 2]", lidar.max_range: 50.0}
+"""
+
+
+def test_the_evalio_command_runs_the_plug_in(tmp_path):
+    (tmp_path / "config.yaml").write_text(CONFIG)
+    program = Path(sys.executable).with_name("evalio")
+    arguments = ["-D", tmp_path, "-M", "legato.evalio", "-M", "evalio_walk", "run", "-c", "config.yaml"]
+    subprocess.run(
+        [program, *arguments], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(Path(__file__).parent)}, check=True
+    )
+
+    truth, default, lidar_only = (
+        types.Trajectory.from_file(tmp_path / f"results/simulated/walk/{name}.csv")
+        for name in ("gt", "legato", "lidar_only")
+    )
+    for estimate in (default, lidar_only):
+        assert estimate.metadata.status == types.ExperimentStatus.Complete and len(estimate) >= 25
+        assert stats.ate(estimate, truth).mean().trans < 0.1
+    assert default.poses[-1] != lidar_only.poses[-1]
