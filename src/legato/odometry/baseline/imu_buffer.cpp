@@ -17,6 +17,10 @@ constexpr Time kGuessSpacing = std::chrono::milliseconds(20);
 /// A guess is wrong by about 3 m/s² and 1 rad/s for a tenth of a second.
 constexpr std::array kGuessDensity{0.9, 0.1};
 
+/// The misfit that a right noise leaves on average, and the share of the way to it that each scan goes.
+constexpr double kUsualMisfit = 3, kMisfitGain = 0.1;
+constexpr double kMostDistrust = 1e4;
+
 Vector6 by_sensor(double accel, double gyro) { return (Vector6() << accel, accel, accel, gyro, gyro, gyro).finished(); }
 bool is_guess(const Reading& reading) { return reading.measured == 0; }
 
@@ -78,6 +82,13 @@ void ImuBuffer::learn_until(Time time) {
   }
 }
 
+void ImuBuffer::learn_misfit(const std::array<double, 2>& misfit) {
+  for (int i = 0; i < 2; ++i) {
+    const double ratio = std::min(misfit[i] / kUsualMisfit, kMostDistrust);
+    distrust_[i] = std::clamp(distrust_[i] * std::lerp(1, ratio, kMisfitGain), 1., kMostDistrust);
+  }
+}
+
 std::span<const Reading> ImuBuffer::around(Interval interval) const {
   const std::span<const Reading> all = readings();
   const auto begin = std::ranges::upper_bound(all, interval.begin, {}, &Reading::time);
@@ -86,7 +97,9 @@ std::span<const Reading> ImuBuffer::around(Interval interval) const {
 }
 
 std::array<double, 2> ImuBuffer::sigma() const {
-  const auto of = [this](int i) { return given_[i].value_or(std::max(kLeastSigma[i], std::sqrt(variance_[i]))); };
+  const auto of = [this](int i) {
+    return given_[i].value_or(std::max(kLeastSigma[i], std::sqrt(variance_[i])) * std::sqrt(distrust_[i]));
+  };
   return {of(0), of(1)};
 }
 

@@ -23,6 +23,9 @@ class ImuBuffer {
   /// Refines the sample period and the noise with the readings up to that time.
   void learn_until(Time time);
 
+  /// Raises the noise while the readings keep disagreeing with the lidar, and lowers it again. See Window::misfit.
+  void learn_misfit(const std::array<double, 2>& misfit);
+
   /// Valid until the next change.
   std::span<const Reading> readings() const { return std::span(readings_).subspan(first_); }
   /// Those in the interval, and one on either side.
@@ -38,6 +41,7 @@ class ImuBuffer {
   Time learnt_until_ = Time::min();
   double period_ = 0.1;  ///< s; until it is known, that of the slowest IMU.
   double periods_seen_ = 0, differences_seen_ = 0;
+  std::array<double, 2> distrust_{1, 1};  ///< Factors on the variances.
   std::array<double, 2> variance_{1e-2, 1e-4};
 };
 

@@ -145,7 +145,7 @@ class ImuInput : public Estimator {
   }
 
   Fit refine(int node, Slack slack) {
-    return registration_.refine(frames_[node], node, imu_.readings(), slack, degeneracy_.weak());
+    return registration_.refine(frames_[node], node, imu_.readings(), slack, degeneracy_.weak(), imu_.density());
   }
 
   /// `guessed` is where the newest scan's readings are guesses.
@@ -166,6 +166,7 @@ class ImuInput : public Estimator {
     }
     const Slack missed = Slack::between(predicted, window_.nodes().back().state.pose);
     surprise_ = {std::lerp(surprise_.distance, missed.distance, 0.3), std::lerp(surprise_.angle, missed.angle, 0.3)};
+    imu_.learn_misfit(window_.misfit());
     judge(node, fit);
   }
 

@@ -1,5 +1,6 @@
 #include "legato/odometry/baseline/registration.h"
 
+#include <Eigen/Cholesky>
 #include <algorithm>
 
 namespace legato::baseline {
@@ -11,6 +12,19 @@ constexpr Slack kUnknownMotion{1, 0.05}, kKnownMotion{0.1, 0.01};
 /// Iterations end when the points move less than this angle, seen from the lidar, and the slack is less than this.
 constexpr double kSettledAngle = 2e-4;
 constexpr double kSettledSlack = 0.03;
+/// Neighbouring bins share the noise that the readings have gathered, so each counts it this many times.
+constexpr double kSharedBins = 4;
+
+/// Weakens a term by the noise that the readings gather in `seconds`: information = (H⁻¹ + S)⁻¹.
+void blur(PoseTerm& term, const Vector6& density, double seconds) {
+  Vector6 sigma = seconds * density;
+  sigma.head<3>() *= seconds * seconds / 3;
+  sigma = sigma.cwiseSqrt();
+  const Matrix6 scaled = sigma.asDiagonal() * term.information;
+  const Matrix6 gain = Matrix6(Matrix6::Identity() + scaled * sigma.asDiagonal()).llt().solve(scaled).transpose();
+  term.gradient -= gain * sigma.cwiseProduct(term.gradient);
+  term.information -= gain * scaled;
+}
 
 }  // namespace
 
@@ -61,7 +75,7 @@ void Registration::start_up(const std::deque<Frame>& frames, std::span<const Rea
 }
 
 Fit Registration::refine(const Frame& frame, int node, std::span<const Reading> readings, Slack slack,
-                         const WeakDirections& weak) {
+                         const WeakDirections& weak, const NoiseDensity& noise) {
   const BinnedPoints& points = frame.matched;
   integrate(points, node, readings);
   matcher_.reset(points, map_, lidar_.front().pose.translation());
@@ -69,7 +83,10 @@ Fit Registration::refine(const Frame& frame, int node, std::span<const Reading> 
   window_.nodes()[node].times = times_;
   terms.resize(times_.size());
   for (int iteration = 0; iteration < max_iterations_; ++iteration) {
-    for (int bin = 0; bin < std::ssize(terms); ++bin) terms[bin] = matcher_.term(bin, lidar_[bin], slack, weak);
+    for (int bin = 0; bin < std::ssize(terms); ++bin) {
+      terms[bin] = matcher_.term(bin, lidar_[bin], slack, weak);
+      blur(terms[bin], kSharedBins * noise.measured, std::abs(to_seconds(times_[bin] - frame.middle())));
+    }
     if (!window_.step(readings)) return {};
     integrate(points, node, readings);
     const auto move = [&](size_t bin) {

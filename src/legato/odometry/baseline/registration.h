@@ -31,7 +31,8 @@ class Registration {
   /// round. Leaves the first scan in an otherwise empty map.
   void start_up(const std::deque<Frame>& frames, std::span<const Reading> readings);
   /// Registers a node's scan from a prediction that is off by about `slack`.
-  Fit refine(const Frame& frame, int node, std::span<const Reading> readings, Slack slack, const WeakDirections& weak);
+  Fit refine(const Frame& frame, int node, std::span<const Reading> readings, Slack slack, const WeakDirections& weak,
+             const NoiseDensity& noise);
   /// Adds the first node's scan to the map.
   void insert(const Frame& frame, std::span<const Reading> readings);
   /// Empties the map of all but the first node's scan.

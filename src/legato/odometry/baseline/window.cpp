@@ -146,6 +146,16 @@ bool Window::step(std::span<const Reading> readings) {
   return true;
 }
 
+std::array<double, 2> Window::misfit() const {
+  const Node& node = nodes_.back();
+  const StateVector error =
+      PreintegrationError(nodes_[nodes_.size() - 2].state, node.state, gravity_, node.delta).error;
+  const Eigen::Array<double, 9, 1> squares =
+      error.head<9>().array().square() / node.delta.covariance.diagonal().array();
+  return {squares.segment<3>(kPosition).sum() + squares.segment<3>(kVelocity).sum(),
+          squares.segment<3>(kRotation).sum()};
+}
+
 StateMatrix Window::covariance(int node) const {
   const int block = node + dropped_;
   if (block >= solved_) return StateMatrix::Identity();

@@ -43,6 +43,8 @@ class Window {
 
   /// One Gauss-Newton step. False, with nothing changed, if the equations have no finite solution.
   bool step(std::span<const Reading> readings);
+  /// The squared, whitened errors of the newest preintegration: of its position and velocity, and of its rotation.
+  std::array<double, 2> misfit() const;
   /// By the equations of the last step that had this node; the identity if there was none.
   StateMatrix covariance(int node) const;
 
