@@ -93,14 +93,23 @@ class Browser:
     def settle(self):
         self.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
 
-    def drag(self, selector, start, end):
-        """Between two places given as shares of the element's width and height."""
+    def place(self, selector, x, y):
+        """Brings an element into view, and gives the pixel at those shares of its width and height."""
         box = self.evaluate(
             f"(e => (e.scrollIntoView(), e.getBoundingClientRect().toJSON()))(document.querySelector('{selector}'))"
         )
         self.settle()
-        for kind, (x, y) in (("mousePressed", start), ("mouseMoved", end), ("mouseReleased", end)):
-            place = {"x": box["x"] + x * box["width"], "y": box["y"] + y * box["height"]}
+        return {"x": box["x"] + x * box["width"], "y": box["y"] + y * box["height"]}
+
+    def zoom_in(self, selector, notches):
+        place = self.place(selector, 0.5, 0.5)
+        for _ in range(notches):
+            self.call("Input.dispatchMouseEvent", type="mouseWheel", deltaX=0, deltaY=-120, **place)
+            self.settle()
+
+    def drag(self, selector, start, end):
+        start, end = self.place(selector, *start), self.place(selector, *end)
+        for kind, place in (("mousePressed", start), ("mouseMoved", end), ("mouseReleased", end)):
             self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
         self.settle()
 

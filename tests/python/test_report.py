@@ -71,13 +71,15 @@ def test_markup_in_names_stays_text(page):
     assert MARKUP in page.evaluate("document.querySelector('table').innerText")
 
 
-def test_the_map_is_drawn_and_turns(page):
+def test_the_map_is_drawn_turns_and_zooms(page):
     before = page.evaluate(PICTURE)
     assert before["map"] > 5000
     page.drag(".scene canvas", (0.4, 0.5), (0.6, 0.5))
     after = page.evaluate(PICTURE)
     assert after["map"] > 5000
     assert after["sum"] != before["sum"]
+    page.zoom_in(".scene canvas", 4)
+    assert page.evaluate(PICTURE)["map"] > after["map"]
 
 
 def test_every_plot_is_drawn_and_they_zoom_together(page):

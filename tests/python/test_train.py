@@ -3,6 +3,7 @@ import math
 import random
 
 import pytest
+import yaml
 from conftest import ROOT
 
 EUROC = ROOT.parent / "shared/data/euroc/truth.csv"
@@ -42,6 +43,16 @@ def test_recovers_known_parameters_from_two_files(command, tmp_path):
     assert found["prior"]["qc"] == pytest.approx([1, 20, 1, 1, 1, 1], rel=0.15)
     assert found["noise"][:2] == pytest.approx([1e-4, 1e-4], rel=0.1)
     assert "yaw is constant" in done.stderr
+
+
+def test_run_accepts_what_it_prints(command, tmp_path):
+    bag, truth, prior = tmp_path / "walk.bag", tmp_path / "truth.tum", tmp_path / "prior.yaml"
+    command("simulate", "-o", bag, "--truth", truth, "--duration", 3, "--lidar", 32)
+    prior.write_text(command("train", truth).stdout)
+    command("run", bag, "-o", tmp_path / "out", "--config", prior)
+    used = yaml.safe_load((tmp_path / "out/config.yaml").read_text())["prior"]
+    for key, values in yaml.safe_load(prior.read_text())["prior"].items():
+        assert list(map(float, used[key])) == list(map(float, values))
 
 
 @pytest.mark.parametrize(

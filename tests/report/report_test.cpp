@@ -140,7 +140,9 @@ TEST(SlowRunReport, AnHourWithALargeMapStaysUnder15Megabytes) {
     map[i] = {.x = value, .intensity = value};
   }
   run.map = map;
-  EXPECT_LT(to_html(run).size(), 15'000'000);
+  const size_t bytes = to_html(run).size();
+  RecordProperty("bytes", std::to_string(bytes));
+  EXPECT_LT(bytes, 15'000'000);
 }
 
 }  // namespace
