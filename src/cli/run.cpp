@@ -114,7 +114,7 @@ const Command kRun(
         {"--duration", &flags.duration, "Seconds to use"},
         {"--frame", &flags.frame, "Write the poses of this frame: imu, lidar or one named in the recording"},
         {"--rate", &flags.rate, "Write poses at this rate in Hz, not one a scan"},
-        {"--times", &flags.times, "Write poses at the times in this file's first column"},
+        {"--times", &flags.times, "Write poses at the times that this file lists"},
         {"--truth", &flags.truth, "Measure the error against this trajectory file"},
         {"--kitti", &flags.kitti, "Also write the poses in KITTI's format"},
         {"--pcd", &flags.pcd, "Also write the map as PCD"},

@@ -101,6 +101,7 @@ TEST(Config, AFaultNamesItsLineAndRemedy) {
       {"input.imu_from_lidar: [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, -1, 0]]", "not a rigid transform"},
       {"format_version: 2", "Use a newer legato"},
       {"lidar: [1", "not valid YAML"},
+      {"lidar:\n\tmin_range: 1", "Indent with spaces, not tabs"},
       {"just words", "not a list of `key: value` settings"},
   };
   for (const auto& [text, message] : cases) EXPECT_THAT(error_of(text), HasSubstr(message));

@@ -87,6 +87,8 @@ TEST(PoseOutput, ReadsTimesInSecondsOrNanosecondsExactly) {
                                       "#timestamp [ns],filename\r\n1700000000000000001,a.png\r\n"
                                       "1700000000500000000,b.png\r\n")),
               expected);
+  EXPECT_THAT(read_times(folder.write("d", "frame;time\n0;1700000000,000000001\n1;1700000000,5\n")), expected);
+  EXPECT_THROW(read_times(folder.write("e", "time,file\nn/a,a.png\n1.5,b.png\n")), InputError);
   EXPECT_THROW(read_times(folder.write("c", "")), InputError);
 }
 

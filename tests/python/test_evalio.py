@@ -6,7 +6,6 @@ from pathlib import Path
 from evalio import stats, types
 
 CONFIG = """
-output_dir: results
 datasets: [simulated/walk]
 pipelines:
   - legato
@@ -23,7 +22,7 @@ def test_the_evalio_command_runs_the_plug_in(tmp_path):
     )
 
     truth, default, lidar_only = (
-        types.Trajectory.from_file(tmp_path / f"results/simulated/walk/{name}.csv")
+        types.Trajectory.from_file(tmp_path / f"evalio_results/config/simulated/walk/{name}.csv")
         for name in ("gt", "legato", "lidar_only")
     )
     for estimate in (default, lidar_only):

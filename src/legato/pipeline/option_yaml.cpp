@@ -236,6 +236,15 @@ class DocumentReader {
   std::map<std::string, int> lines_;
 };
 
+/// For text that is not valid YAML.
+const char* remedy_for(const std::string& text) {
+  const auto holds = [&text](const char* part) { return text.find(part) != std::string::npos; };
+  if (holds("```")) return "Remove the lines with ```";
+  if (holds("\u00A0")) return "It holds no-break spaces, as text from a web page may. Replace them with plain spaces";
+  if (holds("\n\t")) return "Indent with spaces, not tabs";
+  return "Check the indentation, and close each bracket and quote";
+}
+
 }  // namespace
 
 void read_yaml(const std::vector<Option>& options, const std::string& text, const std::string& source) {
@@ -248,8 +257,8 @@ void read_yaml(const std::vector<Option>& options, const std::string& text, cons
       reader.read(document, "");
     }
   } catch (const YAML::Exception& error) {
-    throw InputError(fmt::format("{}, line {}: this is not valid YAML ({}). Indent with spaces, and close each bracket",
-                                 source, error.mark.line + 1, error.msg));
+    throw InputError(fmt::format("{}, line {}: this is not valid YAML ({}). {}", source, error.mark.line + 1, error.msg,
+                                 remedy_for(text)));
   }
 }
 

@@ -53,6 +53,18 @@ std::string states_line(const State& state, const Health& health) {
   return line + fmt::format(",{},{}\n", health.imu_samples, health.clipped_samples);
 }
 
+size_t time_column(const TextTable& table, const std::filesystem::path& file) {
+  const std::vector<std::string>& names = table.header();
+  if (names.size() < 2) return 0;
+  if (const std::optional<size_t> column = table.column({"timestamp", "stamp", "time", "t"})) return *column;
+  for (size_t i = 0; i < names.size(); ++i) {
+    const std::string name = plain_name(names[i]);
+    if (name.find("time") != std::string::npos || name.find("stamp") != std::string::npos) return i;
+  }
+  throw InputError(fmt::format("{} has the columns {}, and none is named time. Rename one, or remove that row",
+                               file.string(), fmt::join(names, ", ")));
+}
+
 }  // namespace
 
 std::string format_time(Time time) {
@@ -62,8 +74,11 @@ std::string format_time(Time time) {
 
 std::vector<Time> read_times(const std::filesystem::path& file) {
   std::vector<Time> times;
-  for (TextTable table(file); table.next();) times.push_back(table.time(0, table.time_unit(0)));
-  if (times.empty()) throw InputError(file.string() + " lists no times. Give --times a file with one on each line");
+  TextTable table(file);
+  const size_t column = time_column(table, file);
+  while (table.next()) times.push_back(table.time(column, table.time_unit(column)));
+  if (times.empty())
+    throw InputError(file.string() + " lists no times. Give --times a file with one at the start of each line");
   std::ranges::sort(times);
   times.erase(std::unique(times.begin(), times.end()), times.end());
   return times;

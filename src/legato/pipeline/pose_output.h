@@ -13,7 +13,7 @@ namespace legato {
 /// Seconds with nine decimals, exactly.
 std::string format_time(Time time);
 
-/// The times in a text file's first column, sorted and without repeats: seconds, or Unix time in any unit.
+/// A text file's column of times, or its first, sorted and without repeats: seconds, or Unix time in any unit.
 std::vector<Time> read_times(const std::filesystem::path& file);
 
 /// The same motion, as that of another frame fixed to the body. The biases stay the IMU's.
