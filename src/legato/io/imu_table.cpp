@@ -41,15 +41,15 @@ std::optional<Triple> find_triple(const TextTable& table, Names whole, Names par
   return Triple{*found[0], *found[1], *found[2]};
 }
 
-/// Whether the three columns from `first` keep the size of gravity in g, m/s² or milli-g.
-bool feels_gravity(const fs::path& path, size_t first) {
+/// The share of rows in which the three columns from `first` have the size of gravity in g, m/s² or milli-g.
+double share_like_gravity(const fs::path& path, size_t first) {
   TextTable table(path);
   size_t rows = 0, near = 0;
   for (; rows < kRowsToInfer && table.next() && table.size() == 7; ++rows) {
     const double size = std::hypot(table.any_number(first), table.any_number(first + 1), table.any_number(first + 2));
     near += std::ranges::any_of(std::array{1., 9.8, 1000.}, [&](double g) { return std::abs(size / g - 1) < 0.2; });
   }
-  return 2 * near > rows;
+  return static_cast<double>(near) / static_cast<double>(rows + 1);
 }
 
 class ImuTableCursor final : public Cursor {
@@ -134,9 +134,9 @@ ImuColumns find_imu_columns(const fs::path& path) {
   if (!table.next())
     reject(path, "it has no rows of numbers. Give the IMU's samples as: time, wx, wy, wz, ax, ay, az.");
   if (table.size() == 7) {
-    const bool first = feels_gravity(path, 1), second = feels_gravity(path, 4);
-    if (first && !second) return {.gyro = {4, 5, 6}, .accelerometer = Triple{1, 2, 3}};
-    if (second && !first) return {.gyro = {1, 2, 3}, .accelerometer = Triple{4, 5, 6}};
+    const double first = share_like_gravity(path, 1), second = share_like_gravity(path, 4);
+    if (first > second + 0.3) return {.gyro = {4, 5, 6}, .accelerometer = Triple{1, 2, 3}};
+    if (second > first + 0.3) return {.gyro = {1, 2, 3}, .accelerometer = Triple{4, 5, 6}};
   }
   table.fail("it is not clear which columns are the gyro's. Give the file a header such as: time,wx,wy,wz,ax,ay,az");
 }

@@ -70,17 +70,24 @@ std::optional<fs::path> find_times_table(const fs::path& folder) {
   return {};
 }
 
-/// Turns each point up by a small angle, about the horizontal axis across its beam.
+/// Turns each point of four values up by a small angle, about the horizontal axis across its beam.
 template <typename T>
 void raise_beams(RawCloud& cloud, double angle) {
   const auto cosine = static_cast<T>(std::cos(angle)), sine = static_cast<T>(std::sin(angle));
-  char* point = const_cast<char*>(cloud.data.data());  // It is in the cursor's own buffer.
-  for (size_t i = 0; i < cloud.size(); ++i, point += cloud.point_step) {
-    const auto [x, y, z] = load<std::array<T, 3>>(point);
-    const T across = std::sqrt(x * x + y * y);
-    const T shrink = cosine - sine * z / std::max(across, T(1e-6));
-    const std::array<T, 3> raised{x * shrink, y * shrink, cosine * z + sine * across};
-    std::memcpy(point, &raised, sizeof(raised));
+  char* const data = const_cast<char*>(cloud.data.data());  // It is in the cursor's own buffer.
+  std::array<T, 1024> block{};                              // An aligned copy, on which the loop is vectorised.
+  for (size_t at = 0; at < cloud.data.size(); at += sizeof(block)) {
+    const size_t bytes = std::min(sizeof(block), cloud.data.size() - at);
+    std::memcpy(block.data(), data + at, bytes);
+    for (size_t i = 0; i < block.size(); i += 4) {
+      const T x = block[i], y = block[i + 1], z = block[i + 2], rest = block[i + 3];
+      const T across = std::sqrt(x * x + y * y), shrink = cosine - sine * z / (across + T(1e-6));
+      block[i] = x * shrink;
+      block[i + 1] = y * shrink;
+      block[i + 2] = cosine * z + sine * across;
+      block[i + 3] = rest;
+    }
+    std::memcpy(data + at, block.data(), bytes);
   }
 }
 
@@ -125,7 +132,7 @@ class ScanFileCursor final : public Cursor {
     if (!is_bin && extension != ".txt") return parse_pcd(bytes, storage_);
     RawCloud cloud =
         is_bin ? parse_bin(bytes, scans_.bin_fields) : parse_text_points(bytes, scans_.bin_fields, {}, storage_);
-    if (scans_.elevation_correction != 0 && cloud.fields.size() >= 3) {
+    if (scans_.elevation_correction != 0 && cloud.fields.size() == 4) {
       (is_bin ? raise_beams<float> : raise_beams<double>)(cloud, scans_.elevation_correction);
     }
     return cloud;

@@ -60,6 +60,8 @@ class SqliteBag final : public Container {
       reject(name_, fmt::format("this database is not a readable ROS 2 bag: {}. Check the path, or copy it again.",
                                 error.what()));
     }
+    // SQLite reads the missing part of a page as zeros, and says nothing.
+    if (file_size_ % 512 != 0) damage_.add(name_, 0, "it is cut short");
     find_blocks();
   }
 

@@ -72,7 +72,7 @@ bool TextLines::refill() {
 
 bool TextLines::next(std::string& line) {
   line.clear();
-  terminated_ = false;
+  const bool was_terminated = std::exchange(terminated_, false);
   while (!terminated_ && (position_ < text_.size() || refill())) {
     if (std::exchange(after_carriage_return_, false) && text_[position_] == '\n') ++position_;
     size_t end = position_;
@@ -87,7 +87,9 @@ bool TextLines::next(std::string& line) {
   while (line.starts_with("\xEF\xBB\xBF")) line.erase(0, 3);
   while (!terminated_ && (line.ends_with('\x1A') || line.ends_with('\0'))) line.pop_back();
   if (line.find('\0') != std::string::npos) reject(path_, "this is not text. Save it as plain text or CSV.");
-  return terminated_ || !line.empty();
+  if (terminated_ || !line.empty()) return true;
+  terminated_ = was_terminated;
+  return false;
 }
 
 }  // namespace legato::io

@@ -42,7 +42,7 @@ double median_of(const std::vector<Spread>& spreads, Value value) {
 double unit_for(double first, double span, double period) {
   if (span > 0.9 && span <= 1 && first >= 0 && first < 0.1 && period < 0.3) return period;  // A share of the sweep.
   for (const double unit : {1., 1e-3, 1e-6}) {
-    if (span * unit < 15 * period) return unit;
+    if (span * unit < 5 * period) return unit;
   }
   return 1e-9;
 }
@@ -122,9 +122,13 @@ void ScanDecoder::infer_field(const std::vector<SampleCloud>& samples, const Rec
   for (const std::string& field : given.empty() ? time_field_candidates(first) : std::vector{given}) {
     const std::vector<Spread> spreads = spreads_of(samples, field);
     if (2 * spreads.size() < samples.size()) continue;
-    field_ = field;
     const double span = median_of(spreads, &Spread::span), start = median_of(spreads, &Spread::first);
-    unit_ = options.point_time_unit.value_or(unit_for(start, span, period_));
+    const double unit = options.point_time_unit.value_or(unit_for(start, span, period_));
+    // Some drivers count from each packet rather than from the scan, which tells nothing.
+    const bool spans_sweep = span * unit > sweep_period_ / 25 && span * unit < 5 * period_;
+    if (!spans_sweep && given.empty() && !options.point_time_unit) continue;
+    field_ = field;
+    unit_ = unit;
     longest_sweep_ = 1.5 * std::max(period_, span * unit_);
 
     std::vector<double> steps;

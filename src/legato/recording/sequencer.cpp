@@ -195,7 +195,7 @@ std::vector<Warning> Sequencer::warnings() const {
   if (decoder_.untimed_scans() > 0 && plan_.options.point_time_field != "none") {
     warnings.push_back(
         {"no-point-times",
-         fmt::format("{} of {} have no point times, so times are taken from {}. Have the driver write them, "
+         fmt::format("{} of {} have no usable point times, so times are taken from {}. Have the driver write them, "
                      "or set input.deskewed=true if the scans are already corrected for motion.",
                      decoder_.untimed() ? "The scans" : fmt::format("{} scans", decoder_.untimed_scans()),
                      plan_.lidar.name, decoder_.sweep_description())});

@@ -58,28 +58,35 @@ bool surrounds(const std::vector<Point>& points) {
   return std::ranges::count(seen, true) > 8;
 }
 
+/// Sets each point's time to its turns past `start`. In blocks, laid out so that the compiler vectorises the middle
+/// loop.
+void set_turns(std::vector<Point>& points, float direction, float start) {
+  constexpr size_t kBlock = 256;
+  std::array<float, kBlock> x{}, y{};
+  for (size_t first = 0; first < points.size(); first += kBlock) {
+    const size_t count = std::min(kBlock, points.size() - first);
+    for (size_t i = 0; i < count; ++i) std::tie(x[i], y[i]) = std::pair(points[first + i].x, points[first + i].y);
+    for (size_t i = 0; i < kBlock; ++i) x[i] = wrapped(direction * azimuth_in_turns(x[i], y[i]) - start);
+    for (size_t i = 0; i < count; ++i) points[first + i].time = x[i];
+  }
+}
+
 /// Averages each time with those of the firings around it.
 void smooth(std::vector<Point>& points) {
   constexpr size_t kReach = 128;
   std::vector<double> sums(points.size() + 1);
   for (size_t i = 0; i < points.size(); ++i) sums[i + 1] = sums[i] + points[i].time;
+  const double slope = (points.back().time - points.front().time) / static_cast<double>(points.size());
   for (size_t i = 0; i < points.size(); ++i) {
     const size_t begin = i - std::min(i, kReach), end = std::min(points.size(), i + kReach);
-    const auto mean = static_cast<float>((sums[end] - sums[begin]) / static_cast<double>(end - begin));
+    const double off_centre = static_cast<double>(i) - static_cast<double>(begin + end) / 2;  // Zero but at the ends.
+    const auto mean =
+        static_cast<float>((sums[end] - sums[begin]) / static_cast<double>(end - begin) + slope * off_centre);
     if (std::abs(mean - points[i].time) < 0.04F) points[i].time = mean;  // Otherwise it is beside a blind sector.
   }
 }
 
 }  // namespace
-
-float azimuth_in_turns(float x, float y) {
-  // A minimax polynomial for atan on [0, 1], unfolded to the eight octants.
-  const float ax = std::abs(x), ay = std::abs(y);
-  const float t = std::min(ax, ay) / std::max(std::max(ax, ay), 1e-30F), s = t * t;
-  const float angle = t * (0.9998660F + s * (-0.3302995F + s * (0.1801410F + s * (-0.0851330F + s * 0.0208351F))));
-  const float quadrant = 0.125F - std::copysign(0.125F - angle * static_cast<float>(1 / kTurn), ax - ay);
-  return std::copysign(0.25F - std::copysign(0.25F - quadrant, x), y);
-}
 
 Sweep::Sweep(const io::RawCloud& cloud, const std::vector<Point>& points, std::optional<double> start_azimuth,
              std::optional<bool> clockwise) {
@@ -136,13 +143,11 @@ void Sweep::find_ring_start(const std::vector<Point>& points) {
 void Sweep::follow_firing_order(std::vector<Point>& points) {
   const float first = turns(points[0]);
   const size_t quarter = points.size() / 4;
-  const bool goes_round = wrapped(turns(points[2 * quarter]) - first) > 0.25F;
-  for (size_t i = 0; i < points.size(); ++i) {
-    float turned = wrapped(turns(points[i]) - first);
-    if (i <= quarter && turned > 0.75F) turned -= 1;
-    if (i > 3 * quarter && turned < 0.25F && goes_round) turned += 1;
-    points[i].time = turned;
-  }
+  set_turns(points, direction_, first);
+  const bool goes_round = points[2 * quarter].time > 0.25F;
+  for (size_t i = 0; i <= quarter; ++i) points[i].time -= points[i].time > 0.75F ? 1 : 0;
+  for (size_t i = 3 * quarter + 1; goes_round && i < points.size(); ++i)
+    points[i].time += points[i].time < 0.25F ? 1 : 0;
   if (staggered_) smooth(points);
   // If the first firings had no returns, the sweep began where the earlier ones did.
   const float begin = points.front().time, length = points.back().time - begin;
@@ -158,7 +163,7 @@ void Sweep::assign_times(const io::RawCloud& cloud, double period, std::vector<P
   if (points.empty()) return;
   auto scale = static_cast<float>(period);
   if (method_ == Method::kAzimuth) {
-    for (Point& point : points) point.time = wrapped(turns(point) - *start_ + 1e-5F);
+    set_turns(points, direction_, *start_ - 1e-5F);
   } else if (method_ == Method::kFiringOrder) {
     follow_firing_order(points);
   } else if (method_ == Method::kColumn && cloud.height > 1) {

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <cmath>
+#include <numbers>
+
 #include "legato/recording/points.h"
 
 namespace legato::recording {
@@ -41,6 +44,13 @@ class Sweep {
 };
 
 /// atan2(y, x) / 2π, to 2e-6.
-float azimuth_in_turns(float x, float y);
+inline float azimuth_in_turns(float x, float y) {
+  // A minimax polynomial for atan on [0, 1], unfolded to the eight octants.
+  const float ax = std::abs(x), ay = std::abs(y);
+  const float t = std::min(ax, ay) / (std::max(ax, ay) + 1e-30F), s = t * t;
+  const float angle = t * (0.9998660F + s * (-0.3302995F + s * (0.1801410F + s * (-0.0851330F + s * 0.0208351F))));
+  const float quadrant = 0.125F - std::copysign(0.125F - angle * (std::numbers::inv_pi_v<float> / 2), ax - ay);
+  return std::copysign(0.25F - std::copysign(0.25F - quadrant, x), y);
+}
 
 }  // namespace legato::recording

@@ -1,0 +1,403 @@
+#include <fmt/core.h>
+
+#include "legato/io/point_files.h"
+#include "legato/io/recording_writer.h"
+#include "recording/reading.h"
+
+namespace legato::testing {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::string sqlite_bag(const Log& log, bool zstd_messages = false) {
+  const TemporaryFolder folder;
+  write_sqlite_bag(folder / "a", log, zstd_messages);
+  return read_file(folder / "a");
+}
+
+template <typename T>
+void overwrite(std::string& bytes, size_t at, T value) {
+  ASSERT_LE(at, bytes.size() - sizeof(T));
+  std::memcpy(&bytes[at], &value, sizeof(T));
+}
+
+size_t find_nth(const std::string& bytes, std::string_view text, int n) {
+  size_t at = bytes.find(text);
+  while (n-- > 0) at = bytes.find(text, at + 1);
+  return at;
+}
+
+/// Where the MCAP file's nth chunk record begins.
+size_t mcap_chunk(const std::string& bytes, int n) {
+  size_t at = 8;
+  while (bytes.at(at) != 6 || n-- > 0) at += 9 + io::load<uint64_t>(&bytes[at + 1]);
+  return at;
+}
+
+TEST(Containers, EachIsToldByContentAndGivesTheSameMeasurements) {
+  const Log log = clean_log(1);
+  for (const std::string& bytes :
+       {ros1_bag(log), ros1_bag(log, Compression::kLz4), ros1_bag(log, Compression::kBz2), mcap(log),
+        mcap(log, Compression::kLz4), mcap(log, Compression::kZstd), sqlite_bag(log), sqlite_bag(log, true),
+        io::compress(Compression::kZstd, sqlite_bag(log)), io::compress(Compression::kZstd, mcap(log))}) {
+    const Reading reading = read_bytes(bytes);
+    expect_clean(reading);
+    expect_lidar_at(reading.rig.imus.at(0), 0.1, 0.2, 0.3);
+  }
+}
+
+TEST(Containers, TheRecordingWriterIsReadBack) {
+  const TemporaryFolder folder;
+  for (const char* name : {"a.bag", "a.mcap"}) {
+    RecordingWriter writer(folder / name, "lz4");
+    for (const ImuSample& sample : clean().samples) writer.write("/imu", "sensor", sample, sample.stamp);
+    for (const Scan& scan : clean().scans) writer.write("/points", "sensor", scan, scan.stamp + 110ms);
+    writer.close();
+    expect_clean(read({folder / name}));
+  }
+}
+
+std::vector<Log> parts_of(const Log& log, size_t count) {
+  std::vector<Log> parts(count);
+  for (size_t i = 0; i < log.size(); ++i) parts[i * count / log.size()].push_back(log[i]);
+  return parts;
+}
+
+TEST(SplitBags, TwelvePartsAreReadInOrderFromAFolderOrAList) {
+  const std::vector<Log> parts = parts_of(clean_log(1), 12);
+  const TemporaryFolder folder;
+  Paths paths;
+  for (size_t i = 0; i < parts.size(); ++i) {
+    paths.push_back(
+        folder.write(fmt::format("ros1/rosbag/walk_{}.bag{}", i, i == 11 ? ".active" : ""), ros1_bag(parts[i])));
+    folder.write(fmt::format("ros2/walk_{}.db3", i), sqlite_bag(parts[i]));
+    folder.write(fmt::format("packed/walk_{}.mcap.zstd", i), io::compress(Compression::kZstd, mcap(parts[i])));
+  }
+  folder.write("ros1/rosbag/notes.md", "Sunny.");
+  std::ranges::sort(paths);
+  for (const Paths& given :
+       {paths, {folder / "ros1/rosbag"}, {folder / "ros1"}, {folder / "ros2"}, {folder / "packed"}}) {
+    expect_clean(read(given));
+  }
+  EXPECT_THAT(error_of([&] { read({folder.path()}); }), HasSubstr("it holds 3 recordings"));
+}
+
+TEST(SplitBags, SensorsInSeparateFilesAreJoined) {
+  Log lidar = clean_log(1), imu = lidar;
+  remove_topic(lidar, "/imu");
+  remove_topic(imu, "/points");
+  expect_clean(read_files({{"lidar.bag", ros1_bag(lidar)}, {"imu.mcap", mcap(imu)}}));
+}
+
+TEST(SplitBags, MetadataShowsAMissingPartAndIsNotNeeded) {
+  Files files{{"metadata.yaml", "rosbag2_bagfile_information:\n  relative_file_paths: [walk/a_0.mcap, a_1.mcap]\n"},
+              {"a_0.mcap", mcap(clean_log(1))}};
+  const Reading reading = read_files(files);
+  expect_clean(reading, {"truncated"});
+  EXPECT_THAT(reading.text, HasSubstr("a_1.mcap: metadata.yaml lists it"));
+  files[0].second = "{ not: [yaml";
+  expect_clean(read_files(files));
+}
+
+TEST(SplitBags, AnEmptyLastPartSpoilsNothing) {
+  expect_clean(read_files({{"a_0.bag", ros1_bag(clean_log(1))}, {"a_1.bag.active", ""}}), {"truncated"});
+}
+
+TEST(Damage, ABagThatWasNeverClosedIsReadToItsLastByte) {
+  for (const Compression compression : {Compression::kNone, Compression::kLz4}) {
+    std::string bytes = ros1_bag(clean_log(1), compression);
+    overwrite(bytes, bytes.find("index_pos=") + 10, uint64_t{0});
+    const size_t sizes = bytes.rfind("size=") + 5;  // The last chunk's unpacked size, then its length.
+    bytes.resize(sizes + 8 + io::load<uint32_t>(&bytes[sizes + 4]));
+    overwrite(bytes, sizes, uint64_t{0});
+    expect_clean(read_bytes(bytes));
+  }
+}
+
+TEST(Damage, AFileCutAnywhereGivesAllThatPrecedesTheCut) {
+  const Log log = clean_log(1);
+  for (const std::string& whole :
+       {ros1_bag(log), ros1_bag(log, Compression::kLz4), mcap(log), mcap(log, Compression::kZstd), sqlite_bag(log)}) {
+    size_t scans = 0;
+    for (size_t percent = 35; percent < 100; percent += 9) {
+      SCOPED_TRACE(whole.substr(1, 4) + std::to_string(percent));
+      Reading reading = read_bytes(whole.substr(0, whole.size() * percent / 100));
+      EXPECT_THAT(reading.codes, ElementsAre("truncated"));
+      EXPECT_GE(reading.scans.size(), std::max(scans, percent / 10 - 2));
+      scans = reading.scans.size();
+      Reading start = clean();
+      if (whole.starts_with("SQLite")) reading.scans.pop_back();  // It may have lost only its last points.
+      start.scans.resize(reading.scans.size());
+      expect_same_scans(reading, start);
+    }
+  }
+}
+
+TEST(Damage, ADamagedChunkCostsOnlyItself) {
+  const Log log = clean_log(1);
+  std::string lz4 = ros1_bag(log, Compression::kLz4), bz2 = ros1_bag(log, Compression::kBz2), plain = ros1_bag(log),
+              crc = mcap(log);
+  lz4[find_nth(lz4, "compression=", 4) + 2000] ^= 1;
+  bz2[find_nth(bz2, "compression=", 4) + 2000] ^= 1;
+  plain.replace(find_nth(plain, "compression=", 4) - 30, 300, 300, '\xEE');
+  crc[mcap_chunk(crc, 4) + 9000] ^= 1;
+  for (const std::string& bytes : {lz4, bz2, plain, crc}) {
+    const Reading reading = read_bytes(bytes);
+    EXPECT_THAT(reading.codes, ElementsAre("truncated"));
+    Reading rest = clean();
+    rest.scans.erase(rest.scans.begin() + 4);
+    expect_same_scans(reading, rest);
+  }
+  EXPECT_THAT(read_bytes(crc).text, HasSubstr("CRC does not match"));
+}
+
+TEST(Damage, AnUnsoundIndexIsRebuilt) {
+  std::string bag = ros1_bag(clean_log(1)), file = mcap(clean_log(1));
+  bag.replace(bag.size() - 200, 100, 100, '\xEE');
+  expect_clean(read_bytes(bag), {"truncated"});
+  file[file.size() - 100] ^= 1;
+  expect_clean(read_bytes(file));
+}
+
+TEST(Limits, ALengthBeyondTheLimitOrTheFileIsRejected) {
+  const Log log = clean_log(1);
+  const auto error_with = [](std::string bytes, size_t at, auto value) {
+    overwrite(bytes, at, value);
+    return error_of([&] { read_bytes(bytes); });
+  };
+  const std::string bag = ros1_bag(log, Compression::kLz4), file = mcap(log, Compression::kZstd);
+  const size_t sizes = find_nth(bag, "size=", 2) + 5, chunk = mcap_chunk(file, 2);
+  EXPECT_THAT(error_with(bag, 13, UINT32_MAX), HasSubstr("claims 4294967295 bytes"));
+  EXPECT_THAT(error_with(bag, sizes, UINT32_MAX), HasSubstr("the limit is 1 GiB"));
+  EXPECT_THAT(error_with(bag, sizes + 4, uint32_t{1} << 29), HasSubstr("more than the file has"));
+  EXPECT_THAT(error_with(bag, sizes, uint32_t{100}), HasSubstr("expands past its stated size of 100 bytes"));
+  EXPECT_THAT(error_with(file, chunk + 1, uint64_t{1} << 40), HasSubstr("more than the file has"));
+  EXPECT_THAT(error_with(file, chunk + 25, uint64_t{1} << 40), HasSubstr("the limit is 1 GiB"));
+  EXPECT_THAT(error_with(file, chunk + 25, uint64_t{100}), HasSubstr("expands past its stated size"));
+}
+
+TEST(Limits, ACloudThatClaimsTooManyPointsIsRejected) {
+  Log log = clean_log(1);
+  replace_clouds(log, [](Time stamp) {
+    Cloud cloud = make_cloud(stamp, sweep());
+    cloud.layout.height = UINT32_MAX;
+    return cloud;
+  });
+  EXPECT_THAT(error_of([&] { read_log(log); }), HasSubstr("the limit is 16777216"));
+  const std::string header = "FIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nPOINTS ";
+  for (const auto& [rest, cause] : {std::pair{"99999999999\nDATA binary\n", "up to 16777216"},
+                                    {"16000000\nDATA ascii\n1 2 3\n", "too short"},
+                                    {"16000000\nDATA binary\nabc", "fewer bytes"}}) {
+    EXPECT_THAT(error_of([&, rest = rest] {
+                  read_files({{"1.pcd", header + rest}});
+                }),
+                AllOf(HasSubstr("1.pcd"), HasSubstr(cause)));
+  }
+}
+
+TEST(Paths, MissingEmptyAndUnknownFilesAreNamed) {
+  const TemporaryFolder folder;
+  const auto error_for = [](const fs::path& path) { return error_of([&] { read({path}); }); };
+  EXPECT_THAT(error_for(folder.path()), HasSubstr("it holds no bags"));
+  EXPECT_THAT(error_for(folder / "a.bag"), HasSubstr("a.bag: No such file"));
+  EXPECT_THAT(error_for(folder.write("b.bag", "")), HasSubstr("b.bag: the file is empty"));
+  EXPECT_THAT(error_for(folder.write("c.bag", "hello")), HasSubstr("c.bag: this is not a ROS 1 bag"));
+  EXPECT_THAT(error_for(folder.write("d.bag", "#ROSBAG V1.2\n")), HasSubstr("only version 2.0"));
+  EXPECT_THAT(error_for(folder.write("e.bag", ros1_bag({}))), HasSubstr("no readable messages"));
+  EXPECT_THAT(error_for(folder.write("f.pcd", pcd(make_cloud(0s, sweep()), "binary"))), HasSubstr("a single scan"));
+}
+
+Files scan_folder(const std::function<std::pair<std::string, std::string>(Time, int)>& file) {
+  Files files{{"imu.csv", "time,wx,wy,wz,ax,ay,az\n" + imu_rows(clean_log(1))}};
+  for (int i = 0; i < 10; ++i) files.push_back(file(kEpoch + i * 100ms, i));
+  return files;
+}
+
+Files pcd_folder() {
+  return scan_folder([](Time stamp, int) {
+    return std::pair(fmt::format("{}.pcd", stamp.count()), pcd(make_cloud(0s, sweep()), "binary"));
+  });
+}
+
+TEST(Folders, PcdPlyAndBinInEveryEncoding) {
+  const Cloud cloud = make_cloud(0s, sweep()), swapped = make_cloud(0s, sweep(), timed_fields(), true);
+  const std::pair<const char*, std::string> kinds[] = {{"pcd", pcd(cloud, "ascii")},
+                                                       {"pcd", pcd(cloud, "binary")},
+                                                       {"PCD", pcd(cloud, "binary_compressed")},
+                                                       {"ply", ply(cloud, "ascii")},
+                                                       {"ply", ply(cloud, "binary_little_endian")},
+                                                       {"ply", ply(swapped, "binary_big_endian")},
+                                                       {"bin", cloud.bytes}};
+  for (const auto& kind : kinds) {
+    SCOPED_TRACE(&kind - kinds);
+    const Reading reading = read_files(scan_folder([&](Time stamp, int) {
+      return std::pair(fmt::format("lidar/{}.{}", stamp.count(), kind.first), kind.second);
+    }));
+    expect_clean(reading);
+    EXPECT_FALSE(reading.rig.imus.at(0).mounting_known);
+  }
+}
+
+TEST(Folders, StampsComeFromNamesATableOrThePoints) {
+  const std::string bytes = pcd(make_cloud(0s, sweep()), "binary");
+  for (const char* name : {"{0}.{1}.pcd", "scan_{0}{1}00.pcd", "os1_{0}_{1}00000000.pcd", "{0}{1}00000.pcd"}) {
+    SCOPED_TRACE(name);
+    expect_clean(read_files(
+        scan_folder([&](Time, int i) { return std::pair(fmt::format(fmt::runtime(name), kEpoch / 1s, i), bytes); })));
+  }
+  Files numbered = scan_folder([&](Time, int i) { return std::pair(fmt::format("scans/{}.pcd", i + 5), bytes); });
+  EXPECT_THAT(read_files(numbered).text, HasSubstr("input.imu_clock_offset=-1700000000.000"));
+  expect_same_samples(read_files(numbered, {.lidar_clock_offset = to_seconds(kEpoch)}), clean());
+  numbered.emplace_back("times.txt", "");
+  for (int i = 0; i < 10; ++i) numbered.back().second += fmt::format("1700000000.{}\n", i);
+  expect_clean(read_files(numbered));
+
+  expect_clean(read_files(scan_folder([](Time stamp, int i) {
+    const Field time{"timestamp", FieldType::kF64, [=](const Ray& ray) { return to_seconds(stamp) + ray.time; }};
+    return std::pair(fmt::format("{:06}.pcd", i), pcd(make_cloud(0s, sweep(), fields_with({time})), "binary"));
+  })));
+}
+
+TEST(Folders, ACutScanOrLastRowIsLeftOut) {
+  Files files = pcd_folder();
+  files[0].second += "17000000010";
+  files.emplace_back("1700000001000000000.pcd", files[1].second.substr(0, 500));
+  const Reading reading = read_files(files);
+  expect_clean(reading, {"truncated"});
+  EXPECT_THAT(reading.text, AllOf(HasSubstr("imu.csv: its last line"), HasSubstr("1700000001000000000.pcd")));
+}
+
+TEST(Folders, TheOutputsOfAnEarlierRunAreNotScans) {
+  Files files = pcd_folder();
+  for (const char* name : {"out/trajectory.tum", "out/summary.json", "out/scans/1.pcd", "out/scans/2.pcd", "map.ply"}) {
+    files.emplace_back(name, "");
+  }
+  expect_clean(read_files(files));
+}
+
+std::string replaced(std::string text, char old, const std::string& with) {
+  for (size_t at = 0; (at = text.find(old, at)) != std::string::npos; at += with.size()) text.replace(at, 1, with);
+  return text;
+}
+
+TEST(ImuTables, AsPeopleSaveThem) {
+  const Log log = clean_log(1);
+  const std::string rows = imu_rows(log), plain = "time,wx,wy,wz,ax,ay,az\n" + rows;
+  std::string utf16 = "\xFF\xFE";
+  for (const char c : plain) utf16.append({c, '\0'});
+  const std::string tables[] = {
+      "\xEF\xBB\xBF" + plain,
+      utf16,
+      replaced(plain, '\n', "\r\n"),
+      replaced(replaced(plain, ',', ";"), '.', ","),
+      replaced(plain, ',', "\t"),
+      "Walk of 14 November, IMU 2\n\n" + plain + "\n,,,,,,\n",
+      rows,
+      imu_rows(log, "{sec}.{nsec:09} {ax} {ay} {az} {wx} {wy} {wz}\n"),
+      "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y [rad s^-1],w_RS_S_z [rad s^-1],a_RS_S_x [m s^-2],a_RS_S_y [m "
+      "s^-2],a_RS_S_z [m s^-2]\n" +
+          rows,
+      "Accel X (m/s²),Accel Y (m/s²),Accel Z (m/s²),Gyro X,Gyro Y,Gyro Z,Time (us)\n" +
+          imu_rows(log, "{ax},{ay},{az},{wx},{wy},{wz},{us}\n"),
+      ",sec,nsec,xgyro,ygyro,zgyro,acc_x_mps2,acc_y_mps2,acc_z_mps2\n" +
+          imu_rows(log, "0,{sec},{nsec},{wx},{wy},{wz},{ax},{ay},{az}\n"),
+      "%time,field.header.stamp,field.header.frame_id,field.angular_velocity.x,field.angular_velocity.y,field.angular_"
+      "velocity.z,"
+      "field.linear_acceleration.x,field.linear_acceleration.y,field.linear_acceleration.z\n" +
+          imu_rows(log, "5,{ns},imu,{wx},{wy},{wz},{ax},{ay},{az}\n")};
+  Files files = pcd_folder();
+  for (const std::string& table : tables) {
+    SCOPED_TRACE(&table - tables);
+    files[0].second = table;
+    expect_clean(read_files(files));
+  }
+}
+
+TEST(ImuTables, WhatIsAmbiguousIsRejectedWithItsLine) {
+  Files files = pcd_folder();
+  const std::string plain = files[0].second;
+  const auto error_with = [&](const std::string& table) {
+    files[0].second = table;
+    return error_of([&] { read_files(files); });
+  };
+  EXPECT_THAT(error_with(plain + "1700000001020000000,0,0,oops,0,0,9.8\n"),
+              HasSubstr("imu.csv, line 104: \"oops\" in column 4"));
+  EXPECT_THAT(error_with(imu_rows(clean_log(1), "{ns},{wx},{wy},{wz},{ax},{ay},{az},1,2,3\n")),
+              HasSubstr("line 1: it is not clear which columns"));
+  EXPECT_THAT(error_with("t,wx,wy,wz,ax,ay,az\n" + imu_rows(clean_log(1), "1.7E+18,{wx},{wy},{wz},{ax},{ay},{az}\n")),
+              HasSubstr("rounded"));
+}
+
+TEST(DataSets, KittiRawIsTimedByAzimuthAndItsBeamsAreRaised) {
+  const Reading reading = read_files(kitti_drive(clean_log(1, {.start = 180})));
+  EXPECT_THAT(reading.codes, ElementsAre("no-point-times"));
+  expect_same_samples(reading, clean());
+  expect_lidar_at(reading.rig.imus.at(0), 0.1, 0.2, 0.3);
+  ASSERT_EQ(reading.scans.size(), 10);
+  const Scan& scan = reading.scans[7];
+  const std::vector<Ray> rays = sweep({.start = 180});
+  for (size_t i = 0; i < rays.size(); ++i) {
+    const Ray& ray = rays[i];
+    const Point& point = scan.points.at(i);
+    ASSERT_NEAR(to_seconds(scan.stamp - kEpoch) + point.time, 0.7 + ray.time, 2e-6);
+    ASSERT_NEAR(std::hypot(point.x, point.y, point.z), std::hypot(ray.x, ray.y, ray.z), 1e-5);
+    const double raised =
+        std::atan2(point.z, std::hypot(point.x, point.y)) - std::atan2(ray.z, std::hypot(ray.x, ray.y));
+    ASSERT_NEAR(raised * 180 / EIGEN_PI, 0.205, 1e-4);
+  }
+}
+
+TEST(DataSets, KittiOdometryIsAlreadyCorrected) {
+  const std::string bytes = make_cloud(0s, sweep(), fields_with({})).bytes;
+  const Reading reading = read_files({{"velodyne/000000.bin", bytes},
+                                      {"velodyne/000001.bin", bytes},
+                                      {"times.txt", "0.000000e+00\n1.037359e-01\n"},
+                                      {"calib.txt", "Tr: 1 0 0 0 0 1 0 0 0 0 1 0\n"}});
+  EXPECT_THAT(reading.codes, ElementsAre("no-imu"));
+  EXPECT_EQ(reading.scans.at(1).stamp, 103'735'900ns);
+  EXPECT_EQ(reading.scans.at(1).duration, 0s);
+}
+
+TEST(DataSets, BoreasHasMidScanNamesAndAnImuWhoseZIsDown) {
+  Log log = clean_log(1);
+  change_imu(log, [](io::RawImu& imu) {
+    for (auto* values : {&imu.angular_velocity, &imu.acceleration})
+      *values = {-(*values)[1], -(*values)[0], -(*values)[2]};
+  });
+  Reading reading = read_files(boreas_sequence(log));
+  expect_lidar_at(reading.rig.imus.at(0), -0.2, -0.1, -0.3);
+  const Matrix3 lidar_from_imu = reading.rig.imus[0].imu_from_lidar.linear().transpose();
+  for (ImuSample& sample : reading.samples) {
+    for (double* values : {sample.angular_velocity.data(), sample.specific_force.data()}) {
+      Vector3::Map(values) = lidar_from_imu * Vector3(values);
+    }
+  }
+  expect_clean(reading);
+  change_imu(log, [](io::RawImu& imu) { imu.acceleration[2] *= -1; });
+  EXPECT_LT(read_files(boreas_sequence(log)).samples.at(0).specific_force[2], -9);
+}
+
+TEST(DataSets, MulRan) {
+  const Reading reading = read_files(mulran_sequence(clean_log(1)));
+  expect_clean(reading, {"no-point-times"});
+  expect_lidar_at(reading.rig.imus.at(0), 1.7742, -0.021, 0.1047);
+  EXPECT_LT(reading.rig.imus[0].imu_from_lidar(0, 0), -0.999);
+}
+
+TEST(DataSets, NewerCollegeRawFormat) {
+  const Reading reading = read_files(newer_college_raw(clean_log(1)));
+  expect_clean(reading);
+  expect_lidar_at(reading.rig.imus.at(0), -0.006253, 0.011775, 0.028535);
+}
+
+TEST(RealFiles, APcdWhoseTimesCountFromEachPacketIsTimedByAzimuth) {
+  const auto path = shared_file("data/samples/vlp16.pcd");
+  if (!path) GTEST_SKIP() << "the outside reference data is absent";
+  const Reading reading = read_files({{"1.pcd", read_file(*path)}, {"2.pcd", read_file(*path)}});
+  EXPECT_THAT(reading.codes, ElementsAre("no-imu", "no-point-times"));
+  EXPECT_EQ(reading.scans.at(0).points.size(), 14831);
+  EXPECT_NEAR(to_seconds(reading.scans[0].duration), 0.1, 0.002);
+}
+
+}  // namespace
+}  // namespace legato::testing
