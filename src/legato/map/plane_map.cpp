@@ -23,6 +23,7 @@ constexpr float kEagerCount = 12;
 constexpr float kFinerGain = 0.7F;
 /// A settled voxel starts afresh when one in kDissentStep + 1 of its points fails the gate for long enough.
 constexpr int kDissentStep = 4;
+constexpr int kBackSideStep = 40;
 constexpr int kMostDissent = 400;
 
 using Children = std::array<Voxel, 8>;
@@ -50,6 +51,10 @@ class Descent {
       return static_cast<std::uint64_t>(frame.root[axis] + (cell_[axis] >> kDepth)) & 0x1FFFFF;
     };
     return part(0) | part(1) << 21 | part(2) << 42;
+  }
+
+  std::array<float, 3> ray(const MapFrame& frame) const {
+    return {x_ - frame.sensor[0], y_ - frame.sensor[1], z_ - frame.sensor[2]};
   }
 
   /// The point about the centre of its voxel at that level.
@@ -82,14 +87,15 @@ size_t bytes_below(const Voxel& voxel) {
 }
 
 /// Whether the voxel takes a point, given about its centre.
-bool admits(Voxel& voxel, float x, float y, float z) {
-  if (voxel.gate == 0) return true;
+bool admits(Voxel& voxel, float x, float y, float z, const std::array<float, 3>& ray) {
+  if (voxel.variance == 0) return true;
   const float distance = voxel.distance(x, y, z);
-  if (distance * distance < voxel.gate) {
+  const bool faces = voxel.faces(ray);
+  if (faces && (voxel.gate == 0 || distance * distance < voxel.gate)) {
     voxel.dissent = static_cast<std::int16_t>(std::max(0, voxel.dissent - 1));
     return voxel.next_fit != std::numeric_limits<float>::infinity();
   }
-  voxel.dissent += kDissentStep;
+  voxel.dissent = static_cast<std::int16_t>(voxel.dissent + (faces ? kDissentStep : kBackSideStep));
   if (voxel.dissent > kMostDissent) voxel = {.children = std::move(voxel.children), .moments = {}};
   return false;
 }
@@ -162,6 +168,7 @@ MapFrame PlaneMap::frame_near(const Vector3& position) const {
   for (int axis = 0; axis < 3; ++axis) {
     frame.root[axis] = std::llround(on_grid[axis] / size);
     frame.from_world.translation()[axis] = -size * static_cast<double>(frame.root[axis]);
+    frame.sensor[axis] = static_cast<float>(on_grid[axis] + frame.from_world.translation()[axis]);
   }
   return frame;
 }
@@ -175,7 +182,7 @@ void PlaneMap::insert(const MapFrame& frame, PointSpan points) {
     Voxel* voxel = &root.voxel;
     for (int level = kDepth;; --level) {
       const auto [x, y, z] = descent.local(level);
-      if (admits(*voxel, x, y, z)) {
+      if (admits(*voxel, x, y, z, descent.ray(frame))) {
         voxel->moments.add(x, y, z);
         if (voxel->moments.count >= voxel->next_fit) {
           voxel->next_fit = std::numeric_limits<float>::max();
@@ -214,7 +221,7 @@ void PlaneMap::match(const MapFrame& frame, PointSpan points, float slack, Plane
     const Voxel* best = &none;
     float best_distance = 0, to_beat = std::numeric_limits<float>::infinity();
     for (int level = kDepth;; --level) {
-      if (voxel->variance > 0) {
+      if (voxel->variance > 0 && voxel->faces(descent.ray(frame))) {
         const auto [x, y, z] = descent.local(level);
         const float distance = voxel->distance(x, y, z);
         // A plane that the point is far from gives way to any other, however thin it is.

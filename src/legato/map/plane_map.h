@@ -12,6 +12,7 @@ namespace legato {
 struct MapFrame {
   Pose from_world = Pose::Identity();
   std::array<std::int64_t, 3> root{};  ///< The coarsest voxel that has a corner at the origin.
+  std::array<float, 3> sensor{};       ///< Where points are seen from.
 };
 
 /// Points in a MapFrame, within kMapReach of its origin.

@@ -38,9 +38,10 @@ constexpr double kFullCount = 8000;
 
 bool Voxel::refit(const Vector3& sensor, double size) {
   const double count = moments.count;
-  const PlaneFit fit = fit_plane(moments);
+  PlaneFit fit = fit_plane(moments);
   const auto [across, width, length] = fit.spread;
   const Vector3 ray = fit.centroid - sensor;
+  if (fit.normal.dot(ray) > 0) fit.normal = -fit.normal;
   const double least_width = std::max(std::min(kLeastWidth, 0.2 * size), kLeastWidthShare * size);
   const double thickness = (count * across + kPriorPoints * kPriorNoise * kPriorNoise) / (count + kPriorPoints - 3);
   const bool planar = width > least_width * least_width && thickness < kMostRoundness * width &&

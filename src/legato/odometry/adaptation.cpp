@@ -16,6 +16,12 @@ constexpr double kFirstAccelNoise = 0.1;
 constexpr double kLeastLinearQc = 0.1;
 constexpr double kLeastAngularQc = 0.1;
 constexpr double kMostQc = 1e7;
+/// A lidar's own faults repeat with each sweep, and a supple enough trajectory would follow them. So without an IMU to
+/// vouch for it, Qc does not rise beyond these.
+constexpr double kMostUnfeltLinearQc = 2000;
+constexpr double kMostUnfeltAngularQc = 2000;
+constexpr double kLeastVouchingRate = 30;  // Hz
+
 /// Noise densities, per √Hz. Errors of scale and alignment keep even a fine IMU from doing better.
 constexpr double kLeastGyroDensity = 1e-4;
 constexpr double kLeastAccelDensity = 1e-3;
@@ -24,8 +30,8 @@ constexpr double kMostImuVariance = 400;
 /// How long evidence counts, s.
 constexpr double kPriorMemory = 0.5;
 constexpr double kImuMemory = 1;
-/// In standard deviations. One bad sample must not discredit an IMU.
-constexpr double kLargestImuError = 4;
+/// In standard deviations. One bad sample must not discredit an IMU, nor one bad match the prior.
+constexpr double kLargestError = 4;
 /// Keeps a variance where it is while the data say nothing about it.
 constexpr double kInertia = 0.3;
 
@@ -46,6 +52,7 @@ Adaptation::Adaptation(const OdometryOptions& options, int imus) {
     add(options.qc.empty() ? std::nullopt : std::optional(options.qc[axis % options.qc.size()]),
         axis < 3 ? kFirstLinearQc : kFirstAngularQc);
   }
+
   const auto variance = [](std::optional<double> sigma) {
     return sigma ? std::optional(square(*sigma)) : std::nullopt;
   };
@@ -61,18 +68,29 @@ void Adaptation::learn(std::span<const Residual> residuals, double seconds, std:
     evidence_[source].squares *= source < 6 ? keep_prior : keep_imu;
     evidence_[source].redundancy *= source < 6 ? keep_prior : keep_imu;
   }
+  std::array<int, 2> felt{};  // By accelerometers and by gyros.
   for (const Residual& residual : residuals) {
-    const double error = residual.source < 6 ? residual.error : std::min(std::abs(residual.error), kLargestImuError);
+    if (residual.source >= Noise::accel(0)) ++felt[(residual.source - Noise::accel(0)) % 2];
+    const double error = residual.source < 6 && noise_.felt[residual.source / 3]
+                             ? residual.error
+                             : std::min(std::abs(residual.error), kLargestError);
     evidence_[residual.source].squares += residual.variance * error * error;
     evidence_[residual.source].redundancy += residual.redundancy;
   }
   const auto update = [this](int source, double least, double most) {
-    const Evidence& evidence = evidence_[source];
+    Evidence& evidence = evidence_[source];
     double& variance = noise_.variance[source];
-    if (!evidence.fixed)
-      variance = std::clamp((evidence.squares + kInertia * variance) / (evidence.redundancy + kInertia), least, most);
+    if (evidence.fixed) return;
+    variance = std::clamp((evidence.squares + kInertia * variance) / (evidence.redundancy + kInertia), least, most);
+    evidence.squares = std::min(evidence.squares, 2 * most * evidence.redundancy);
   };
-  for (int axis = 0; axis < 6; ++axis) update(axis, axis < 3 ? kLeastLinearQc : kLeastAngularQc, kMostQc);
+  for (int axis = 0; axis < 6; ++axis) {
+    const bool linear = axis < 3;
+    noise_.felt[axis / 3] = felt[axis / 3] >= 3 * kLeastVouchingRate * seconds;
+    const double unfelt = std::max(noise_.variance[axis], linear ? kMostUnfeltLinearQc : kMostUnfeltAngularQc);
+    update(axis, linear ? kLeastLinearQc : kLeastAngularQc, noise_.felt[axis / 3] ? kMostQc : unfelt);
+  }
+
   for (int imu = 0; imu < static_cast<int>(imus.size()); ++imu) {
     const double rate = std::clamp(imus[imu].rate(), 100.0, 1000.0);
     update(Noise::accel(imu), square(kLeastAccelDensity) * rate, kMostImuVariance);

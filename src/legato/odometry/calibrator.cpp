@@ -4,6 +4,7 @@
 
 #include <Eigen/Cholesky>
 #include <numbers>
+#include <utility>
 
 #include "legato/core/lie.h"
 
@@ -17,11 +18,14 @@ struct Kind {
   int size;
   double first_sigma;
   double tolerance;  ///< A smaller error does no harm, and may be the map's own.
+  /// Faults of the model also tell against a right value, but slowly. This much χ² a second is put down to them.
+  /// Vibration, and an IMU too slow for the motion, both look like a lever arm.
+  double allowance;
 };
 enum KindIndex : std::uint8_t { kLever, kRotation, kDelay };
-constexpr std::array<Kind, 3> kKinds{{{Parameters::kLever, 3, 0.3, 0.05},
-                                      {Parameters::kRotation, 3, 0.1, 0.5 * kDegree},
-                                      {Parameters::kDelay, 1, 0.05, 0.0015}}};
+constexpr std::array<Kind, 3> kKinds{{{Parameters::kLever, 3, 0.3, 0.05, 50},
+                                      {Parameters::kRotation, 3, 0.1, 0.5 * kDegree, 3},
+                                      {Parameters::kDelay, 1, 0.05, 0.0015, 3}}};
 /// A value that was learnt has no claim to be right, so it gets this share of the tolerance.
 constexpr double kLearntShare = 0.25;
 constexpr double kSignificance = 5;
@@ -119,8 +123,11 @@ void Calibrator::review(Window& window, double seconds) {
         error[i] = change[first + i];
         for (int j = 0; j < kind.size; ++j) covariance(i, j) = covariance_(first + i, first + j);
       }
+      const double surprise = error.dot(covariance.llt().solve(error));
+      group.excess =
+          std::max(0.0, group.excess + surprise - std::exchange(group.surprise, surprise) - kind.allowance * seconds);
       const bool wrong = error.norm() > kind.tolerance * (group.learnt ? kLearntShare : 1) &&
-                         error.dot(covariance.llt().solve(error)) > kSignificance * kSignificance;
+                         group.excess > kSignificance * kSignificance;
       group.votes = wrong ? group.votes + 1 : 0;
       if (group.votes < kVotes) continue;
       // The evidence was gathered about the wrong value, so it is let go.

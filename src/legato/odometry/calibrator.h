@@ -40,6 +40,8 @@ class Calibrator {
   struct Group {
     bool free = false;
     bool learnt = false;  ///< Its value came from an earlier pass or from a comparison of turns.
+    double surprise = 0;  ///< The χ² of the evidence against its value,
+    double excess = 0;    ///< and by how much that has lately outrun its allowance.
     int votes = 0;
   };
   /// An IMU's lever arm, rotation and delay.

@@ -8,6 +8,7 @@ namespace {
 /// A direction is weak while it has less than this share of the squared normals. Noise in them gives about a tenth of
 /// it.
 constexpr double kWeakShare = 2e-3;
+constexpr double kSameDirection = 0.05;
 /// The variance may take this long to come down.
 constexpr int kRecoveryScans = 20;
 
@@ -22,12 +23,19 @@ void Degeneracy::update(const Matrix3& normals, const Matrix3& covariance) {
   }
 
   solver.computeDirect(normals);
+  WeakDirections found = no_weak_directions();
+  Matrix3 projection = Matrix3::Zero();
   for (int i = 0; i < 2; ++i) {
-    weak_[i] = solver.eigenvalues()[i] < kWeakShare * normals.trace() ? Vector3(solver.eigenvectors().col(i))
-                                                                      : Vector3::Zero();
+    if (solver.eigenvalues()[i] < kWeakShare * normals.trace()) found[i] = solver.eigenvectors().col(i);
+    projection += found[i] * found[i].transpose();
+  }
+  // A direction that jittered from scan to scan would let the firm ones leak into it.
+  if (!degenerate() || (projection - projection_).norm() > kSameDirection) {
+    weak_ = found;
+    if (degenerate()) projection_ = projection;
   }
   scans_since_ = degenerate() ? 0 : std::min(scans_since_ + 1, kRecoveryScans);
-  if (degenerate()) projection_ = weak_[0] * weak_[0].transpose() + weak_[1] * weak_[1].transpose();
+
   variance_ = projection_ * Matrix3(covariance * projection_);
 }
 

@@ -10,6 +10,7 @@ namespace {
 /// Of the Cauchy losses, in standard deviations.
 constexpr double kImuLossScale = 5;
 constexpr double kPriorLossScale = 4;
+
 /// The lidar's sums are of floats, so a smaller share of a diagonal entry than this is rounding error.
 constexpr double kLeastPivot = 1e-5;
 
@@ -141,7 +142,7 @@ void SegmentRows::add_prior(const MotionPrior& prior, const Segment& segment, co
     const Eigen::Matrix<double, 3, 5>& whitened = prior.whitened_error(axis);
     const Vector3 error = whitened * segment.local().row(axis).transpose();
     for (int i = 0; i < 3; ++i) {
-      const double scale = add_source(at, axis, error.norm(), kPriorLossScale);
+      const double scale = add_source(at, axis, at.noise.felt[axis / 3] ? error.norm() : 0, kPriorLossScale);
       double* row = add_row(scale * error[i]);
       for (int j = 0; j < 5; ++j) row[kLocalColumns[j] + axis] = scale * whitened(i, j);
     }

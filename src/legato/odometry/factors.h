@@ -26,6 +26,9 @@ struct Noise {
   static constexpr int gyro(int imu) { return 7 + 2 * imu; }
 
   std::vector<double> variance;
+  /// Whether IMUs measure the linear axes, and the angular ones. Only then may the motion break with the prior: lidar
+  /// alone would follow its own mismatches.
+  std::array<bool, 2> felt{};
 
   Vector6 qc() const { return Vector6(variance.data()); }
 };

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 namespace legato {
 namespace {
 
@@ -10,12 +12,13 @@ using std::chrono::milliseconds;
 /// A slow IMU may have no sample within a scan.
 constexpr Time kUpMargin = milliseconds(100);
 constexpr Time kLongestTurn = milliseconds(300);
+constexpr Time kLongestUnmeasured = milliseconds(25);
 constexpr int kTurnsPerCheck = 4;
 
 }  // namespace
 
 Inertial::Inertial(const OdometryOptions& options, Calibrator calibrator)
-    : kind_(options.estimator), calibrator_(std::move(calibrator)) {
+    : kind_(options.estimator), knot_spacing_(from_seconds(options.knot_spacing)), calibrator_(std::move(calibrator)) {
   for (const ImuMounting& imu : calibrator_.rig().imus) {
     streams_.emplace_back(static_cast<int>(streams_.size()));
     if (calibrator_.enabled()) aligners_.emplace_back(imu.delay);
@@ -53,6 +56,19 @@ std::optional<Vector3> Inertial::felt_up(Interval times, const Parameters& param
     }
   }
   return sum.isZero() ? std::nullopt : std::optional(sum.normalized());
+}
+
+bool Inertial::measures_turn(Interval times, const Parameters& parameters) const {
+  return std::any_of(streams_.begin(), streams_.end(), [&](const ImuStream& stream) {
+    // The window already has the samples up to its last knot.
+    Time covered = times.begin + knot_spacing_;
+    for (size_t i = 0; i < stream.waiting() && covered < times.end; ++i) {
+      const ImuFactor sample = stream.peek(i, parameters);
+      if (sample.time > covered + kLongestUnmeasured) break;
+      if (sample.usable[3] && sample.usable[4] && sample.usable[5]) covered = std::max(covered, sample.time);
+    }
+    return stream.waiting() > 0 && covered + kLongestUnmeasured >= times.end;
+  });
 }
 
 void Inertial::retire(const Window& window, Interval span, Health& health) {

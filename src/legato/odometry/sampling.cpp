@@ -12,6 +12,7 @@ namespace {
 
 /// At 5000 rad/s³, harder than a hand can shake, a quadratic is off by 3e-5 rad at the edge of such a bin.
 constexpr double kBinSeconds = 0.0065;
+constexpr double kShortBinSeconds = 0.0016;
 constexpr int kMostBins = 160;
 constexpr float kLongestScan = 1;
 
@@ -39,7 +40,8 @@ Interval scan_span(const Scan& scan) {
 
 void draw_points(const Scan& scan, Interval span, const Sampling& sampling, BinnedPoints& points) {
   const auto duration = static_cast<float>(to_seconds(span.end - span.begin));
-  const int bins = std::clamp(static_cast<int>(std::ceil(duration / kBinSeconds)), 1, kMostBins);
+  const int bins = std::clamp(
+      static_cast<int>(std::ceil(duration / (sampling.short_bins ? kShortBinSeconds : kBinSeconds))), 1, kMostBins);
   const float per_second = duration > 0 ? static_cast<float>(bins) / duration : 0;
   const auto nearest = static_cast<float>(sampling.min_range * sampling.min_range);
   const auto farthest = static_cast<float>(sampling.max_range * sampling.max_range);

@@ -31,6 +31,8 @@ struct Sampling {
   size_t count;  ///< How many points to aim for.
   double min_range, max_range;
   std::uint32_t seed;
+  /// A bin's term says nothing of the velocity within it. Where no gyro does either, the bins must be short.
+  bool short_bins = false;
 };
 
 /// From the scan's stamp to its last point. Times beyond a second are taken for damage.

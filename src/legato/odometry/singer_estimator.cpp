@@ -111,12 +111,15 @@ class SingerEstimator final : public Estimator {
     pending.index = index;
     pending.span = span;
     pending.health = {.status = Status::kCoasting, .segment = segment_};
-    const auto sampling = [&](int count, std::int64_t seed) {
-      return Sampling{static_cast<size_t>(count), options_.min_range, options_.max_range,
-                      static_cast<std::uint32_t>(seed)};
-    };
-    draw_points(scan, span, sampling(options_.matched_points, 2 * index), pending.matched);
-    draw_points(scan, span, sampling(options_.inserted_points, 2 * index + 1), pending.inserted);
+    const Time delay = from_seconds(parameters().lidar_delay());
+    const auto seed = static_cast<std::uint32_t>(2 * index);
+    draw_points(scan, span,
+                {static_cast<size_t>(options_.matched_points), options_.min_range, options_.max_range, seed,
+                 !inertial_.measures_turn({span.begin + delay, span.end + delay}, parameters())},
+                pending.matched);
+    draw_points(scan, span,
+                {static_cast<size_t>(options_.inserted_points), options_.min_range, options_.max_range, seed + 1},
+                pending.inserted);
     return pending;
   }
 
