@@ -163,7 +163,7 @@ Time find_time_unit(const fs::path& path, size_t column, Time typical_period) {
     return std::abs(std::log(steps[steps.size() / 2] * to_seconds(unit) / to_seconds(typical_period)));
   };
   if (misfit(stated) < std::log(100)) return stated;
-  return std::ranges::min({Time(1'000'000'000), Time(1'000'000), Time(1000), Time(1)}, {}, misfit);
+  return std::ranges::min(std::array{Time(1'000'000'000), Time(1'000'000), Time(1000), Time(1)}, {}, misfit);
 }
 
 std::unique_ptr<Cursor> read_imu_table(const fs::path& path, const ImuColumns& columns, const std::string& frame,

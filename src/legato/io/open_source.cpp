@@ -24,6 +24,7 @@ struct Finds {
   std::map<std::string, Paths> scans;  ///< By the name of their folder.
   std::map<std::string, fs::path> imu_tables;
   Paths missing;  ///< Parts that a metadata.yaml lists in vain.
+  std::vector<std::string> notes;
 };
 
 bool is_folder(const fs::path& path) {
@@ -44,7 +45,7 @@ bool is_table(const fs::path& path) { return has_extension(path, {"csv", "tsv", 
 bool is_named_as_bag(const fs::path& path) { return has_extension(path, {"bag", "active", "mcap", "db3", "zstd"}); }
 
 /// The storage files that a ROS 2 bag's metadata.yaml names. The bag is read without it if it is unsound.
-Paths listed_parts(const fs::path& folder) {
+Paths listed_parts(const fs::path& folder, std::vector<std::string>& notes) {
   if (!is_file(folder / "metadata.yaml")) return {};
   try {
     Paths parts;
@@ -53,8 +54,10 @@ Paths listed_parts(const fs::path& folder) {
       const fs::path listed = entry.as<std::string>(), beside = folder / listed.filename();
       parts.push_back(!is_file(beside) && is_file(folder / listed) ? folder / listed : beside);
     }
+    if (parts.empty()) throw std::runtime_error("it lists no files");
     return parts;
-  } catch (const std::runtime_error&) {
+  } catch (const std::runtime_error& error) {
+    notes.push_back(fmt::format("metadata.yaml is not used ({}), so a missing part would go unnoticed.", error.what()));
     return {};
   }
 }
@@ -70,7 +73,7 @@ void find_bags(const fs::path& folder, const Paths& entries, Finds& finds) {
     if (has_extension(path, {"bin"}) && entries.size() > 100) continue;
     if (is_named_as_bag(path) || is_container(path)) finds.bags.push_back(path);
   }
-  for (const fs::path& part : listed_parts(folder)) {
+  for (const fs::path& part : listed_parts(folder, finds.notes)) {
     if (part.parent_path() != (folder / "x").parent_path() && is_file(part)) finds.bags.push_back(part);
     const bool unpacked = has_extension(part, {"zstd"}) && is_file(fs::path(part).replace_extension());
     if (!is_file(part) && !unpacked && !is_file(part.string() + ".zstd")) finds.missing.push_back(part);
@@ -207,6 +210,7 @@ std::unique_ptr<Source> open_paths(const Paths& paths, const SourceOptions& opti
   std::set<fs::path> seen;  // A shell pattern may name a file as well as its folder.
   std::erase_if(finds.bags, [&](const fs::path& bag) { return !seen.insert(fs::weakly_canonical(bag)).second; });
   std::unique_ptr<Source> source = open_bags(finds.bags);
+  source->notes = finds.notes;
   for (const fs::path& part : finds.missing) source->damage.add(part, 0, "metadata.yaml lists it, but it is missing");
   return source;
 }

@@ -13,7 +13,8 @@ std::string DamageLog::summary() const {
   std::string text;
   size_t shown = 0;
   for (const auto& [where, cause] : causes_) {
-    if (shown++ == kShown) return text + fmt::format("; and {} more", causes_.size() - kShown);
+    if (shown == kShown || text.ends_with(cause)) return text + fmt::format("; and {} more", causes_.size() - shown);
+    ++shown;
     text += fmt::format("{}{}: {}", text.empty() ? "" : "; ", where.first, cause);
   }
   return text;

@@ -205,13 +205,17 @@ std::string TextTable::with_decimal_point(size_t column) const {
   std::string cell = text(column);
   ungroup(cell);
   if (const size_t mark = cell.find_first_of(".,"); mark != std::string::npos) {
-    if (decimal_mark_ != 0 && decimal_mark_ != cell[mark]) {
+    const size_t whole_digits = mark - (cell[0] == '-');
+    const bool could_group =
+        cell.size() == mark + 4 && whole_digits <= 3 && whole_digits > 0 && cell[mark - whole_digits] != '0';
+    if (could_group && decimal_mark_ != 0 && decimal_mark_ != cell[mark]) {
       fail(
           fmt::format("\"{}\" is ambiguous, as other numbers have '{}' as their decimal mark. Save the file with one "
                       "decimal mark and no thousands separators.",
                       text(column), decimal_mark_));
     }
-    decimal_mark_ = std::exchange(cell[mark], '.');
+    if (decimal_mark_ == 0) decimal_mark_ = cell[mark];
+    cell[mark] = '.';
   }
   return cell;
 }

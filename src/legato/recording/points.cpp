@@ -95,7 +95,8 @@ void gather(const RawCloud& cloud, Read read, DecodedPoints& out) {
     Point point = read(bytes, index);
     point.intensity = std::abs(point.intensity) < 1e30F ? point.intensity : 0;
     *next = point;
-    next += is_return(point) & (std::abs(point.time) < 1e30F);
+    const bool returned = is_return(point), timed = std::abs(point.time) < 1e30F;
+    next += returned & timed;
     return true;
   });
   out.points.resize(next - out.points.data());
@@ -106,7 +107,8 @@ void gather_usual(const RawCloud& cloud, const Layout& layout, double unit, Deco
   const uint32_t xyz = layout.x->offset, time = layout.time ? layout.time->offset : 0;
   const uint32_t intensity = layout.intensity ? layout.intensity->offset : 0;
   const FieldType type = layout.intensity ? layout.intensity->type : FieldType{};
-  const auto read = [=, zero = out.zero](const char* bytes, uint32_t index) {
+  const double zero = out.zero;
+  const auto read = [=](const char* bytes, uint32_t index) {
     Point point{load<float>(bytes + xyz), load<float>(bytes + xyz + 4), load<float>(bytes + xyz + 8)};
     if constexpr (std::is_void_v<T>) {
       point.time = static_cast<float>(index);

@@ -169,7 +169,9 @@ void settle_units(size_t index, Plan& plan) {
   }
   options.accel_unit.emplace_back(kAccelUnits[static_cast<size_t>(imu.accel_unit)]);
   const double gravity = imu.units.felt_gravity();
-  if (imu.accel_unit == AccelUnit::kNone) {
+  if (gravity == 0) {
+    warn("has no accelerations. Only its gyro is used, as in lo-gyro. Record all three axes of the accelerometer too.");
+  } else if (imu.accel_unit == AccelUnit::kNone) {
     warn(
         fmt::format("shows a gravity of {:.3g}, so {}. Only its gyro is used, as in lo-gyro. Record the raw "
                     "accelerations in m/s², or set input.accel_unit.",
