@@ -33,7 +33,11 @@ void show_progress(size_t done, size_t runs, double seconds) {
 
 template <typename Options>
 int run_study(Options options, study::Output (*run)(const Options&, const study::Control&)) {
-  options.odometry = settings.resolve().odometry;
+  const Config config = settings.resolve();
+  options.odometry = config.odometry;
+  if (config.to_yaml() != Config{.odometry = config.odometry}.to_yaml()) {
+    fmt::print(stderr, "warning: a study has its own input and output, so input.* and output.* are ignored\n");
+  }
   const std::filesystem::path path = folder;
   prepare_output_folder(path);
   const auto start = std::chrono::steady_clock::now();

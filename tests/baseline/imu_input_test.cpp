@@ -3,6 +3,7 @@
 #include <gmock/gmock.h>
 
 #include "legato/evaluation/trajectory_error.h"
+#include "legato/odometry/odometry.h"
 #include "legato/simulation/simulation.h"
 
 namespace legato {
@@ -48,6 +49,26 @@ TEST(ImuInput, GivesEveryScanAResultAndLeavesNoGapBetweenTheirMotions) {
   EXPECT_THAT(outcome.codes, ElementsAre("lidar-gap"));
 }
 
+TEST(ImuInput, PredictsPastTheLastScanAndPassesOverOneOutOfOrder) {
+  Simulation simulation({.scene = SceneKind::kDrive, .duration = 1, .lidar_density = 0.25, .lidar_gap = {0.8, 1}});
+  Odometry odometry({.estimator = EstimatorKind::kImuInput}, simulation.rig());
+  while (const std::optional<Measurement> measurement = simulation.next()) {
+    if (const auto* scan = std::get_if<Scan>(&*measurement)) {
+      odometry.add_scan(*scan);
+      odometry.add_scan(*scan);
+    } else {
+      odometry.add_imu(std::get<ImuSample>(*measurement));
+    }
+  }
+  for (const Time time : {odometry.window()->begin, simulation.span().end}) {
+    EXPECT_LT((odometry.state_at(time).velocity - simulation.state_at(time).velocity).norm(), 0.1);
+  }
+  odometry.finish();
+  const std::vector<ScanResult> results = odometry.take_results();
+  ASSERT_EQ(results.size(), 8);
+  EXPECT_EQ(results.back().index, 14);
+}
+
 TEST(ImuInput, NeedsAnImuButNotItsSamples) {
   EXPECT_THROW(make_imu_input_estimator({}, {}), InputError);
   const Outcome outcome = run({.scene = SceneKind::kRest, .duration = 0.6, .imu_gap = {0, 1}});
@@ -70,6 +91,10 @@ TEST(SlowImuInput, CarriesOnThroughGapsAndSaysSo) {
   EXPECT_EQ(outcome.results.back().health.status, Status::kGood);
   EXPECT_EQ(outcome.results.back().health.segment, 0);
   EXPECT_THAT(outcome.codes, ElementsAre("imu-gap"));
+}
+
+TEST(SlowImuInput, TrustsABadlySynchronisedImuLess) {
+  EXPECT_LT(run({.scene = SceneKind::kSpin, .duration = 10, .imu_delay = 0.01}).error, 0.02);
 }
 
 TEST(SlowImuInput, SaysWhenItIsLostAndStaysFinite) {

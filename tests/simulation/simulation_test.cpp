@@ -169,6 +169,15 @@ TEST(Simulation, SortedShapesGiveTheSameHitsAsTestingThemAll) {
   EXPECT_GT(hits, 3000);
 }
 
+TEST(Simulation, ADriveStillHasScenery20KilometresOn) {
+  const SimulationOptions options{
+      .scene = SceneKind::kDrive, .duration = 1620, .lidar_density = 0.1, .lidar_gap = {0, 1619.9}, .imus = 0};
+  const Simulation simulation(options);
+  const Scan scan = drain(options).scans.at(0);
+  EXPECT_GT(simulation.state_at(scan.stamp).world_from_body.translation().norm(), 20e3);
+  EXPECT_GT(std::ranges::count_if(scan.points, [](const Point& p) { return p.z > 0; }), 500);
+}
+
 TEST(Simulation, TheSeedFixesEveryByte) {
   const auto points = [](int seed) {
     const std::vector<Point> all =

@@ -58,7 +58,7 @@ report::Table tabulate(const std::vector<Fault>& faults) {
     std::vector<std::string> row{fault.key, fault.description};
     for (const std::vector<Score>& scores : fault.scores) {
       row.push_back(any_lost(scores)
-                        ? fmt::format("lost in {} of {}", std::ranges::count_if(scores, &Score::lost), scores.size())
+                        ? fmt::format("lost {}/{}", std::ranges::count_if(scores, &Score::lost), scores.size())
                         : short_number(1e3 * pooled(scores, &Score::position)));
     }
     std::set<std::string> codes;
@@ -70,13 +70,16 @@ report::Table tabulate(const std::vector<Fault>& faults) {
 }
 
 report::LinePlot error_over_time(const Fault& fault) {
-  report::LinePlot plot{.title = fault.key, .x = {"time, s"}, .y = {"position error, mm", true}};
+  report::LinePlot plot{
+      .title = fault.key, .x = {"time, s", false, 0, fault.simulation.duration}, .y = {"position error, mm", true}};
   const Time start = Simulation(fault.simulation).span().begin;
   for (size_t e = 0; e < kEstimators.size(); ++e) {
     report::Series series{kEstimators[e].first};
-    for (const MatchedPose& match : fault.scores[e][0].matches) {
+    const std::vector<MatchedPose>& matches = fault.scores[e][0].matches;
+    const Pose anchor = matches[0].truth * matches[0].estimate.inverse();
+    for (const MatchedPose& match : std::span(matches).subspan(1)) {
       series.x.push_back(to_seconds(match.time - start));
-      series.y.push_back(1e3 * (match.truth.translation() - match.estimate.translation()).norm());
+      series.y.push_back(1e3 * (match.truth.translation() - anchor * match.estimate.translation()).norm());
     }
     plot.series.push_back(std::move(series));
   }
@@ -135,6 +138,7 @@ Output faults(const FaultsOptions& options, const Control& control) {
       "spin, a walk that swings the sensor at up to 5 rad/s, unless another is named.",
       tabulate(chosen));
   write_up.page().section("The first sequence of each case");
+  write_up.page().text("Here only the first pose is aligned, so that an error shows when it arises.");
   for (const Fault& fault : chosen) write_up.page().plot(error_over_time(fault));
   return ledger.with(write_up.markdown(), write_up.page().html());
 }

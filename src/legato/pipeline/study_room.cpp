@@ -18,7 +18,7 @@ constexpr double kFailedPosition = 0.1, kFailedAttitude = 5 * kDegree;
 struct Row {
   const char* key;
   EstimatorKind estimator;
-  /// Its table of simulation results, in mm.
+  /// The paper's results, in mm.
   std::array<const char*, 3> paper{"", "", ""};
   const char* meaning = nullptr;
   bool one_knot = false;
@@ -43,7 +43,7 @@ constexpr std::array<Row, 8> kRows{{
      .simulated = false},
     {.key = "imu-input-paper",
      .estimator = EstimatorKind::kImuInput,
-     .meaning = "integrates that IMU without ω × ν, which no real one is",
+     .meaning = "is given the paper's simulated IMU, which lacks the ω × ν that a real one feels",
      .simulated = false},
 }};
 
@@ -99,13 +99,15 @@ void add_plots(WriteUp& write_up, const std::vector<Row>& rows, const std::vecto
   write_up.page().section(fmt::format("The first sequences by {}, from above", rows[example].key));
   for (size_t regime = 0; regime < kRegimes.size(); ++regime)
     write_up.path(kRegimes[regime], cells[example][regime][0]);
-  write_up.page().section("Every sequence");
+  write_up.page().section("Every sequence that did not fail");
   for (size_t regime = 0; regime < kRegimes.size(); ++regime) {
     report::BoxPlot plot{.title = kRegimes[regime], .y = {"position RMSE, mm", true}};
     for (size_t r = 0; r < rows.size(); ++r) {
       if (rows[r].meaning != nullptr && r != example) continue;
       plot.boxes.push_back({rows[r].key});
-      for (const Score& score : cells[r][regime]) plot.boxes.back().values.push_back(1e3 * score.position);
+      for (const Score& score : cells[r][regime]) {
+        if (!failed(score)) plot.boxes.back().values.push_back(1e3 * score.position);
+      }
     }
     write_up.page().plot(plot);
   }

@@ -21,8 +21,9 @@ constexpr Time kLongestPause = 10s;
 /// Beyond this no plane is found anyway.
 constexpr Slack kMostSlack{2, 0.15};
 /// Tracking is lost after this many scans in a row with less agreement than this, or at this speed in m/s.
+/// A scan with less than the second agreement counts as four.
 constexpr int kMostMisfits = 10;
-constexpr double kLeastAgreement = 0.25;
+constexpr double kLeastAgreement = 0.25, kHopelessAgreement = 0.15;
 constexpr double kRunawaySpeed = 200;
 
 Vector6 bias_walk(const OdometryOptions& options) {
@@ -179,7 +180,8 @@ class ImuInput : public Estimator {
       degeneracy_.update(fit.normals,
                          rotation * Matrix3(window_.covariance(node).topLeftCorner<3, 3>() * rotation.transpose()));
     }
-    if (!frame.blind()) misfits_ = fits ? 0 : misfits_ + 1;
+    if (!frame.blind())
+      misfits_ = fits ? 0 : misfits_ + (fit.inliers > 0 && fit.agreement < kHopelessAgreement ? 4 : 1);
     if (!(state.velocity.norm() < kRunawaySpeed)) misfits_ = kMostMisfits;
     Health& health = frame.health;
     health.status = !fits ? Status::kCoasting : degeneracy_.degenerate() ? Status::kDegenerate : Status::kGood;
