@@ -31,10 +31,10 @@ test-build:
 test-cpp: test-build
 	ctest --test-dir build --parallel $(JOBS) --output-on-failure --no-tests=error
 
-# The package as a user gets it, with the tools that test it. ccache supplies the library's objects.
+# The package as a user gets it, with the tools that test it. With the same compiler, ccache has the library's objects.
 python: test-build
 	@test -x $(VENV)/bin/pip || python3 -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --disable-pip-version-check '.[test]'
+	CXX=$${CXX:-c++} $(VENV)/bin/pip install --quiet --disable-pip-version-check '.[test]'
 
 test-python: python
 	$(VENV)/bin/pytest
