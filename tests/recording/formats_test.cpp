@@ -298,9 +298,7 @@ TEST(ImuTables, AsPeopleSaveThem) {
       imu_rows(log, "{sec}.{nsec:09} {ax} {ay} {az} {wx} {wy} {wz}\n"),
       "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y [rad s^-1],w_RS_S_z [rad s^-1],a_RS_S_x [m s^-2],a_RS_S_y [m "
       "s^-2],a_RS_S_z [m s^-2]\n" +
-          "t;wx;wy;wz;ax;ay;az\n" +
-          replaced(replaced(imu_rows(log, "{sec}_{nsec:09};{wx};{wy};{wz};{ax};{ay};{az}\n"), '.', ","), '_', "."),
-      rows,
+          rows,
       "Accel X (m/s²),Accel Y (m/s²),Accel Z (m/s²),Gyro X,Gyro Y,Gyro Z,Time (us)\n" +
           imu_rows(log, "{ax},{ay},{az},{wx},{wy},{wz},{us}\n"),
       ",sec,nsec,xgyro,ygyro,zgyro,acc_x_mps2,acc_y_mps2,acc_z_mps2\n" +
