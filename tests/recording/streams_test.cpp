@@ -90,6 +90,8 @@ TEST(ImuUnits, HoldForEveryKindOfPlatformInEitherUnit) {
        [](double) { return Vector3(0, 4, 0); }, 0.002, 0.002},
       {"a car on a straight", [](double t) { return Vector3(0.02 * std::sin(2 * t), 0.02 * std::sin(t), 0.003); },
        [](double t) { return Vector3(0.8 * std::sin(t / 3), 0, 0); }, 0.002, 0.002},
+      {"a car on a wide bend", [](double) { return Vector3(0, 0, 0.1); }, [](double) { return Vector3(0, 1.2, 0); },
+       0.004, 0.002},
       {"a robot turning on the spot", [](double) { return Vector3(0, 0, 1); }, none, 0.002, 0.002},
       {"in the hand", [](double t) { return Vector3(std::sin(4 * t), 1.5 * std::cos(3 * t), 3 * std::sin(t)); },
        [](double t) { return Vector3(3 * std::sin(5 * t), std::sin(9 * t), 2 * std::sin(11 * t)); }, 0.01, 0.05},
@@ -109,7 +111,7 @@ TEST(ImuUnits, HoldForEveryKindOfPlatformInEitherUnit) {
         for (int axis = 0; axis < 3; ++axis) {
           imu.angular_velocity[axis] =
               (platform.rate(t)[axis] + platform.bias + noise(random)) / (degrees ? kDegree : 1);
-          imu.acceleration[axis] = force[axis] / (degrees ? 9.80665 : 1);
+          imu.acceleration[axis] = (force[axis] + 8 * noise(random)) / (degrees ? 9.80665 : 1);
         }
         units.add(imu);
         attitude = attitude * so3::exp(0.005 * platform.rate(t + 0.0025));

@@ -56,13 +56,14 @@ class Mcap final : public ChunkedFile {
                         file_.peek(file_.size() - kMcapMagic.size(), kMcapMagic.size()) == kMcapMagic;
     const bool indexed = closed && read_summary();
     whole_ = closed;
+    const size_t known = damage_.size();
     if (!indexed) {
       schemas_.clear();
       channels.clear();
       blocks.clear();
       walk();
     }
-    if (!closed) damage_.add(name_, file_.size(), "it is cut short, or was never closed");
+    if (!closed && damage_.size() == known) damage_.add(name_, file_.size(), "it is cut short, or was never closed");
     name_compression();
   }
 

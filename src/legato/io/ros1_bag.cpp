@@ -78,8 +78,10 @@ class Ros1Bag final : public ChunkedFile {
     if (!whole_) {
       channels.clear();
       blocks.clear();
+      const size_t known = damage_.size();
       walk(first);
-      if (index != 0) damage_.add(name_, file_.size(), "it is cut short, or its index is damaged");
+      if (index != 0 && damage_.size() == known)
+        damage_.add(name_, file_.size(), "it is cut short, or its index is damaged");
     }
     name_compression();
   }

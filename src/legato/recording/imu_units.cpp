@@ -40,6 +40,7 @@ void ImuUnits::Slice::add(const Slice& other, double weight) {
 
 void ImuUnits::add(const io::RawImu& sample) {
   const Vector3 rate(sample.angular_velocity.data()), force(sample.acceleration.data());
+  const Vector6 reading = (Vector6() << rate, force).finished();
   const double step = to_seconds(sample.stamp - last_stamp_.value_or(sample.stamp));
   if (last_stamp_ && step <= 0 && step > -1) return;
   if (!last_stamp_ || std::abs(step) > 0.3) {  // The turn during a gap is unknown.
@@ -48,14 +49,16 @@ void ImuUnits::add(const io::RawImu& sample) {
     open_ = {};
     slice_start_ = sample.stamp;
   } else {
-    const Vector3 turn = step * (rate + last_rate_) / 2;
+    const Vector3 turn = step * (rate + last_reading_.head<3>()) / 2;
     turn_as_radians_ = turn_as_radians_ * so3::exp(turn);
     turn_as_degrees_ = turn_as_degrees_ * so3::exp(kDegree * turn);
-    keep(jitters_, (rate - last_rate_ - last_step_).norm());
-    last_step_ = rate - last_rate_;
+    const Vector6 change = reading - last_reading_, jitter = change - last_change_;
+    keep(gyro_jitters_, jitter.head<3>().norm());
+    keep(accel_jitters_, jitter.tail<3>().norm());
+    last_change_ = change;
   }
   last_stamp_ = sample.stamp;
-  last_rate_ = rate;
+  last_reading_ = reading;
   open_.add({turn_as_radians_ * force, turn_as_degrees_ * force, rate, rate.norm(), force.norm()}, 1);
   if (sample.stamp - slice_start_ >= kSliceTime) end_slice();
 }
@@ -76,9 +79,17 @@ void ImuUnits::end_slice() {
   moving_slices_ += (slices_.back().rate - slices_.front().rate).norm() > 0.05;
   if (slices_.size() >= 2 * kSlicesASecond) {
     const Slice mean = mean_of_last(std::min(slices_.size(), 4 * kSlicesASecond));
-    keep(gravities_, std::max(mean.as_radians.norm(), mean.as_degrees.norm()));
+    const double radians = mean.as_radians.norm(), degrees = mean.as_degrees.norm();
+    // In a steady turn the wrong unit counts the centripetal force too.
+    keep(gravities_, verdict_ == Verdict::kOpen ? std::max(radians, degrees) : gyro_in_degrees() ? degrees : radians);
   }
   if (verdict_ == Verdict::kOpen) judge();
+}
+
+/// Noise and vibration of real IMUs are well under 1 rad/s for each m/s².
+bool ImuUnits::gyro_is_too_rough(double gravity) const {
+  const double gyro = median(gyro_jitters_), accel = median(accel_jitters_) * kStandardGravity / gravity;
+  return gyro > 0.1 && accel > 0.005 && gyro > 2.5 * accel;
 }
 
 void ImuUnits::judge() {
@@ -92,7 +103,7 @@ void ImuUnits::judge() {
     const bool explained = mean.speed > 5 ? std::abs(degrees - 1) < 0.25 : std::abs(degrees - 1) < 0.08;
     const bool smeared = count >= kSlicesASecond && radians < 0.85 && degrees > radians + 0.12 && explained &&
                          (mean.speed > 5 || degrees > 0.97 * force);
-    if (too_fast || smeared) {
+    if (too_fast || smeared || (count == 4 * kSlicesASecond && explained && gyro_is_too_rough(g))) {
       verdict_ = Verdict::kDegrees;
     } else if (count >= 2 * kSlicesASecond && std::abs(radians - 1) < 0.1 && radians > degrees + 0.02) {
       verdict_ = Verdict::kRadians;
@@ -109,8 +120,10 @@ AccelUnit ImuUnits::accel_unit() const {
   const double gravity = felt_gravity();
   // A vehicle that speeds up can feel 1 m/s² for a while, but not without a break.
   const bool steady = forces_.empty() || quantile(forces_, 0.1) > gravity / 2;
-  if (gravity > 0.75 && gravity < 1.5 && steady) return AccelUnit::kG;
-  if (gravity > 5 && gravity < 25) return AccelUnit::kSi;
+  // Without a window of seconds to average over, the motion adds to gravity.
+  if (gravity > 0.8 && gravity < (gravities_.empty() ? 1.5 : 1.12) && steady) return AccelUnit::kG;
+  // Clipping in violent motion takes from it.
+  if (gravity > (median(forces_) > 10 ? 2 : 5) && gravity < 25) return AccelUnit::kSi;
   if (gravity > 750 && gravity < 1500) return AccelUnit::kMilliG;
   return AccelUnit::kNone;
 }
@@ -118,7 +131,7 @@ AccelUnit ImuUnits::accel_unit() const {
 bool ImuUnits::settled() const {
   const size_t seconds = accel_unit() == AccelUnit::kSi ? 2 : 10;
   // In degrees, a gyro's noise alone would be larger than this.
-  const bool quiet = moving_slices_ >= 12 && median(jitters_) < 0.05;
+  const bool quiet = moving_slices_ >= 12 && median(gyro_jitters_) < 0.05;
   return forces_.size() >= seconds * kSlicesASecond && (certain() || quiet);
 }
 

@@ -18,7 +18,7 @@ double scale_of(AccelUnit unit);
 /// Nothing climbs or sinks ever faster for long, so the specific force, turned into a fixed frame by the gyro and
 /// averaged over seconds, is gravity. Its size gives the accelerometer's unit. Degrees taken for radians turn it 57
 /// times too far, which smears the average away. Turning about the vertical smears nothing, but is then implausibly
-/// fast.
+/// fast, or the gyro implausibly rough beside the accelerometer.
 class ImuUnits {
  public:
   /// Samples must be finite. Those out of order are passed over.
@@ -48,15 +48,17 @@ class ImuUnits {
 
   Slice mean_of_last(size_t count) const;
   void end_slice();
+  bool gyro_is_too_rough(double gravity) const;
   void judge();
 
   std::optional<Time> last_stamp_;
   Time slice_start_{};
-  Vector3 last_rate_ = Vector3::Zero(), last_step_ = Vector3::Zero();
+  Vector6 last_reading_ = Vector6::Zero(), last_change_ = Vector6::Zero();  ///< Gyro, then accelerometer.
   Matrix3 turn_as_radians_ = Matrix3::Identity(), turn_as_degrees_ = Matrix3::Identity();
   Slice open_;
   std::deque<Slice> slices_;
-  std::vector<double> gravities_, forces_, jitters_;
+  std::vector<double> gravities_, forces_;
+  std::vector<double> gyro_jitters_, accel_jitters_;  ///< Sizes of second differences.
   int moving_slices_ = 0;
   Verdict verdict_ = Verdict::kOpen;
 };
