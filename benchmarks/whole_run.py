@@ -44,22 +44,26 @@ def measure_time(program: Path, bag: Path, rounds: int, scratch: Path) -> None:
     }
     read_file(bag)
     seconds: dict[str, list[float]] = {name: [] for name in contestants}
+    processor = dict.fromkeys(contestants, 0.0)
     for _ in range(rounds):
         for name, contestant in contestants.items():
-            start = time.perf_counter()
+            start, used = time.perf_counter(), sum(os.times()[:4])
             contestant()
             seconds[name].append(time.perf_counter() - start)
+            processor[name] += (sum(os.times()[:4]) - used) / rounds
             shutil.rmtree(out, ignore_errors=True)
     ours = statistics.median(seconds["legato run"])
     print(f"{bag}, {bag.stat().st_size / 1e6:.0f} MB, median of {rounds}")
     for name, times in seconds.items():
         median = statistics.median(times)
-        print(f"{name:18}{median:8.2f} s ({min(times):.2f} to {max(times):.2f}){median / ours:8.2f} times legato's")
+        wall = f"{median:6.2f} s ({min(times):.2f} to {max(times):.2f}), {median / ours:.2f} times legato's"
+        print(f"{name:18}{wall}; {processor[name]:.2f} s of processor time")
 
 
 def measure_memory(program: Path, duration: float, scratch: Path) -> None:
     bag, out = scratch / "drive.bag", scratch / "out"
-    execute(program, "simulate", "-o", bag, "--scene", "drive", "--lidar", "32", "--duration", str(duration))
+    scene = f"--scene drive --duration {duration} --lidar 32 --set lidar.density=0.5"
+    execute(program, "simulate", "-o", bag, *scene.split())
     process = subprocess.Popen([program, "run", bag, "-o", out, "--quiet"])
     resident = []
     while (ended := os.wait4(process.pid, os.WNOHANG))[0] == 0:
@@ -83,7 +87,7 @@ def main() -> None:
     timing = measures.add_parser("time", help="beside RKO-LIO's own command, and beside reading the file")
     timing.add_argument("bag", type=Path)
     timing.add_argument("--rounds", type=int, default=5)
-    memory = measures.add_parser("memory", help="on a simulated drive; the default needs 15 GB in $TMPDIR")
+    memory = measures.add_parser("memory", help="on a simulated drive; the default needs 10 GB in $TMPDIR")
     memory.add_argument("--duration", type=float, default=1500, help="seconds; the default is over 20 km")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="legato-") as scratch:

@@ -1,5 +1,7 @@
 #include "legato/io/map_writer.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 
 namespace legato {
@@ -14,7 +16,17 @@ struct Piece {
 }  // namespace
 
 MapWriter::MapWriter(const std::filesystem::path& folder, double voxel_size, size_t blocks)
-    : spool_(folder), voxels_per_metre_(1 / voxel_size), sets_(blocks / 4) {}
+    : spool_(folder), voxels_per_metre_(1 / voxel_size) {
+  // Look-ups land anywhere in the table, and with small pages most of their time goes to finding the page.
+  sets_.reserve(blocks / 4);
+#ifdef MADV_HUGEPAGE
+  constexpr size_t kHugePage = 2 << 20;
+  void* begin = sets_.data();
+  size_t bytes = sets_.capacity() * sizeof(Set);
+  if (std::align(kHugePage, kHugePage, begin, bytes) != nullptr) madvise(begin, bytes, MADV_HUGEPAGE);
+#endif
+  sets_.resize(blocks / 4);
+}
 
 MapWriter::Voxel MapWriter::voxel_at(const Vector3& position) const {
   // The shift makes truncation a floor. Its fraction keeps borders off round coordinates, where floors and walls lie.
