@@ -129,7 +129,8 @@ TrajectoryFile read_trajectory(const std::filesystem::path& path) {
   std::ranges::stable_sort(file.poses, {}, &StampedPose::time);
   // A few repeats are a logger's habit. Many mean that the times have lost digits, and any match would be wrong.
   const size_t count = file.poses.size();
-  file.poses.erase(std::ranges::unique(file.poses, {}, &StampedPose::time).begin(), file.poses.end());
+  const auto same_time = [](const StampedPose& a, const StampedPose& b) { return a.time == b.time; };
+  file.poses.erase(std::unique(file.poses.begin(), file.poses.end(), same_time), file.poses.end());
   if (2 * file.poses.size() < count) {
     io::reject(path, fmt::format("has {} poses, but only {} different times. Save the times with all their digits.",
                                  count, file.poses.size()));
