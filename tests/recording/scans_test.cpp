@@ -183,6 +183,16 @@ TEST(UntimedScans, RingByRing) {
   EXPECT_LT(time_error([](int) { return ring_by_ring(sweep({.columns = 500, .start = 77})); }), 2e-4) << "dense";
 }
 
+TEST(UntimedScans, OrganisedButStoredFiringByFiring) {
+  EXPECT_LT(time_error([](int) { return sweep({.beams = 16, .columns = 256, .stagger = 3}); }, 16), 4e-4);
+}
+
+TEST(UntimedScans, ARealOustersTimesAreRecoveredWithinAMillisecond) {
+  const auto path = shared_file("data/samples/ouster-two-clocks.mcap");
+  if (!path) GTEST_SKIP() << "the outside reference data is absent";
+  expect_same_scans(read({*path}, {.point_time_field = "none", .scan_period = 0.1}), read({*path}), 1e-3);
+}
+
 TEST(UntimedScans, InNoOrder) {
   const auto shuffled = [](const Spinner& spinner) {
     return [=](int scan) {

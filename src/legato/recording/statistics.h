@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <vector>
 
 #include "legato/core/time.h"
@@ -28,7 +29,11 @@ inline double typical_step(std::vector<Time> times) {
   for (size_t i = 1; i < times.size(); ++i) {
     if (times[i] > times[i - 1]) steps.push_back(to_seconds(times[i] - times[i - 1]));
   }
-  return 4 * steps.size() < times.size() ? 0 : quantile(std::move(steps), 0.49);
+  if (steps.empty() || 4 * steps.size() < times.size()) return 0;
+  // The median passes over gaps; the mean of the steps near it averages out the jitter.
+  const double middle = quantile(steps, 0.49);
+  std::erase_if(steps, [&](double step) { return std::abs(step - middle) > middle / 5; });
+  return std::accumulate(steps.begin(), steps.end(), 0.) / static_cast<double>(steps.size());
 }
 
 }  // namespace legato::recording

@@ -97,12 +97,13 @@ Sweep::Sweep(const io::RawCloud& cloud, const std::vector<Point>& points, std::o
     return;
   }
   if (points.size() < kMinPoints || (is_livox(cloud) && !clockwise)) return;
-  if (cloud.height > 1 && cloud.width > cloud.height && !clockwise) {
-    method_ = Method::kColumn;
-  } else if (const int pass = direction_of_one_pass(points); pass != 0 && (!clockwise || pass == direction_)) {
+  // The order is tried before the shape: early Ouster drivers state a row for each beam, but store firing by firing.
+  if (const int pass = direction_of_one_pass(points); pass != 0 && (!clockwise || pass == direction_)) {
     direction_ = static_cast<float>(pass);
     staggered_ = share_of_steps(points, -direction_, 0.0005F, 0.1F) > 0.01;
     method_ = is_linear_in_index(cloud, points) ? Method::kIndex : Method::kFiringOrder;
+  } else if (cloud.height > 1 && cloud.width > cloud.height && !clockwise) {
+    method_ = Method::kColumn;
   } else if (share_of_steps(points, direction_, 0, 0.01F) > 0.7) {
     method_ = Method::kAzimuth;
     find_ring_start(points);
@@ -118,7 +119,7 @@ float Sweep::turns(const Point& point) const { return direction_ * azimuth_of(po
 
 /// True only for a cloud that keeps a place for rays with no return, so that its indices are a clock.
 bool Sweep::is_linear_in_index(const io::RawCloud& cloud, std::vector<Point> points) {
-  if (points.size() == cloud.size()) return false;
+  if (points.size() == cloud.size() && cloud.height == 1) return false;
   std::vector<float> errors;
   for (const Point& point : points) errors.push_back(point.time / static_cast<float>(cloud.size()));
   follow_firing_order(points);
