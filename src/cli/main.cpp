@@ -53,6 +53,9 @@ int dispatch(int argc, char** argv) {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
     if (argc == 1) fmt::print(stderr, "{}", app.help());
+    if (argc > 1 && argv[1][0] != '-' && app.get_subcommands().empty()) {
+      throw InputError(fmt::format("there is no command {}. `legato --help` lists them", argv[1]));
+    }
     return app.exit(error) == 0 ? 0 : kExitBadInput;
   }
   return chosen->run();

@@ -178,6 +178,11 @@ def test_bad_input_leaves_nothing(command, walk, tmp_path, arguments, message):
     assert not (tmp_path / "out").exists()
 
 
+def test_an_unknown_command_is_named(command):
+    assert "no command rnu" in command("rnu", "a.bag", status=2).stderr
+    assert "RECORDING is required" in command("run", status=2).stderr
+
+
 def test_a_folder_that_cannot_be_written_is_found_first(command, tmp_path):
     (tmp_path / "file").touch()
     message = command("run", "missing.bag", "-o", tmp_path / "file/out", status=2).stderr
