@@ -2,6 +2,9 @@
 
 import json
 import os
+import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -70,6 +73,18 @@ def test_ros2_bag(command, original, tmp_path, storage, mode):
     writer.set_compression(rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
     write_with_rosbags(writer, ROS2, as_cdr(messages))
     assert trajectory(command, tmp_path / "copy", tmp_path / "out") == expected
+
+
+def test_messages_still_in_a_write_ahead_log_are_read(command, original, tmp_path):
+    _, messages, expected = original
+    write_with_rosbags(rosbag2.Writer(tmp_path / "open", version=9), ROS2, as_cdr(messages))
+    with closing(sqlite3.connect(tmp_path / "open/open.db3", isolation_level=None)) as database:
+        rows = database.execute("SELECT * FROM messages WHERE id > 50").fetchall()
+        database.executescript("DELETE FROM messages WHERE id > 50; PRAGMA journal_mode = WAL")
+        database.executescript("PRAGMA wal_autocheckpoint = 0; PRAGMA synchronous = OFF")
+        database.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", rows)
+        shutil.copytree(tmp_path / "open", tmp_path / "crashed", ignore=shutil.ignore_patterns("*.yaml", "*-shm"))
+    assert trajectory(command, tmp_path / "crashed", tmp_path / "out") == expected
 
 
 def write_mcap(path, messages, encoding, **options):

@@ -1,7 +1,7 @@
 #include <fmt/core.h>
 
-#include "legato/io/point_files.h"
 #include "legato/io/recording_writer.h"
+#include "legato/io/text_table.h"
 #include "recording/reading.h"
 
 namespace legato::testing {
@@ -330,6 +330,14 @@ TEST(ImuTables, WhatIsAmbiguousIsRejectedWithItsLine) {
               HasSubstr("rounded"));
 }
 
+TEST(ImuTables, TimesAreParsedWithoutRounding) {
+  EXPECT_EQ(parse_time("1700000000.000000001"), kEpoch + 1ns);
+  EXPECT_EQ(parse_time("1.700000000000001e15", 1us), kEpoch + 1us);
+  EXPECT_EQ(parse_time("2023-11-14T23:13:20.5+01:00"), kEpoch + 500ms);
+  EXPECT_EQ(parse_time("2023-02-30 00:00:00"), std::nullopt);
+  EXPECT_EQ(parse_time("1e19"), std::nullopt);
+}
+
 TEST(DataSets, KittiRawIsTimedByAzimuthAndItsBeamsAreRaised) {
   const Reading reading = read_files(kitti_drive(clean_log(1, {.start = 180})));
   EXPECT_THAT(reading.codes, ElementsAre("no-point-times"));
@@ -347,6 +355,39 @@ TEST(DataSets, KittiRawIsTimedByAzimuthAndItsBeamsAreRaised) {
         std::atan2(point.z, std::hypot(point.x, point.y)) - std::atan2(ray.z, std::hypot(ray.x, ray.y));
     ASSERT_NEAR(raised * 180 / EIGEN_PI, 0.205, 1e-4);
   }
+}
+
+TEST(DataSets, KittiExtractHasTextScansStampedAtTheirMiddle) {
+  const std::string text = "-10 0.001 0 0.5\n10 0 0 0.25\n";
+  const Reading reading =
+      read_files({{"velodyne_points/data/0000000000.txt", text},
+                  {"velodyne_points/data/0000000002.txt", text},
+                  {"velodyne_points/timestamps.txt", "2023-11-14 22:13:20.05\n\n2023-11-14 22:13:20.15\n"}});
+  const Scan& scan = reading.scans.at(1);
+  EXPECT_NEAR(to_seconds(scan.stamp - kEpoch) + scan.points.at(1).time, 0.15, 1e-5);
+  EXPECT_NEAR(scan.points[1].z, 0.0358, 1e-4);
+  EXPECT_EQ(scan.points[1].intensity, 0.25);
+}
+
+TEST(DataSets, NewerCollegeSplitBagsUseTheOustersImuAlone) {
+  Log log;
+  for (Logged logged : clean_log(1)) {
+    if (auto* cloud = std::get_if<Cloud>(&logged.message)) {
+      cloud->layout.frame = "os1_lidar";
+      log.push_back({"/os1_cloud_node/points", logged.received, *cloud});
+    } else if (auto* imu = std::get_if<io::RawImu>(&logged.message)) {
+      log.push_back({"/camera/imu", logged.received, *imu});
+      imu->frame = "os1_imu";
+      log.push_back({"/os1_cloud_node/imu", logged.received, *imu});
+    }
+  }
+  Files files;
+  for (const Log& part : parts_of(log, 11)) {
+    files.emplace_back(fmt::format("rosbag/rooster_2020-03-10-10-36-30_{}.bag", files.size()), ros1_bag(part));
+  }
+  const Reading reading = read_files(files);
+  expect_clean(reading);
+  expect_lidar_at(reading.rig.imus.at(0), -0.006253, 0.011775, 0.028535);
 }
 
 TEST(DataSets, KittiOdometryIsAlreadyCorrected) {
