@@ -21,15 +21,21 @@ constexpr int kEagerLevel = 3;
 constexpr float kEagerCount = 12;
 /// A smaller plane has a noisier normal, so it must have less than this share of the variance to be preferred.
 constexpr float kFinerGain = 0.7F;
-/// A settled voxel starts afresh when one in kDissentStep + 1 of its points fails the gate for long enough.
-constexpr int kDissentStep = 4;
-constexpr int kBackSideStep = 40;
-constexpr int kMostDissent = 400;
+/// A settled plane takes the points within this many standard deviations.
+constexpr float kGate = 4;
+/// A voxel starts afresh when one in kDissentStep + 1 of its points fails the gate for long enough, and soon when it is
+/// seen from behind: the other side of a wall or a step is another surface.
+constexpr int kDissentStep = 3;
+constexpr int kBackSideStep = 25;
+constexpr int kMostDissent = 250;
+/// Marks a voxel that is waiting to be fitted.
+constexpr std::uint16_t kDue = Voxel::kNever - 1;
 
+static_assert(sizeof(Voxel) == 64);
 using Children = std::array<Voxel, 8>;
 
 struct Root {
-  Voxel voxel;
+  std::unique_ptr<Voxel> voxel = std::make_unique<Voxel>();
   bool seen = true;  ///< Since eviction last came by.
 };
 
@@ -37,46 +43,93 @@ struct KeyHash {
   size_t operator()(std::uint64_t key) const { return (key * 0x9E3779B97F4A7C15ULL) >> 32; }
 };
 
-/// A point's finest voxel, and its way down from the root.
+/// Points on their way down from the roots. All of them take one level before any takes the next, so that the voxels
+/// they wait for are fetched together.
 class Descent {
  public:
-  Descent(float x, float y, float z, float finest) : x_(x), y_(y), z_(z), finest_(finest) {
+  static constexpr int kMostPoints = 256;
+
+  struct Visit {
+    Voxel* voxel;
+    int point;
+  };
+  /// A point against the plane of the voxel that it is in.
+  struct Place {
+    float x, y, z;  ///< About the voxel's centre.
+    float distance;
+    bool faces;  ///< It is not seen from behind.
+  };
+
+  Descent(const MapFrame& frame, PointSpan points, int first, float finest)
+      : frame_(frame),
+        coordinates_{points.x + first, points.y + first, points.z + first},
+        size_(std::min(kMostPoints, points.size - first)),
+        finest_(finest) {
     const float per_metre = 1 / finest;
-    cell_ = {floor(x * per_metre), floor(y * per_metre), floor(z * per_metre)};
+    for (int axis = 0; axis < 3; ++axis) {
+      for (int i = 0; i < size_; ++i) {
+        const float value = coordinates_[axis][i] * per_metre;
+        const int whole = static_cast<int>(value);
+        cells_[axis][i] = whole - static_cast<int>(value < static_cast<float>(whole));
+      }
+    }
   }
 
+  int size() const { return size_; }
+
+  /// `root_for` gives the voxel of a key, or null. `visit` is given a point, its voxel, its Place there and the level.
+  template <typename RootFor, typename Visitor>
+  void run(const RootFor& root_for, const Visitor& visit) {
+    int count = 0;
+    std::uint64_t last_key = ~std::uint64_t{0};
+    Voxel* root = nullptr;
+    for (int i = 0; i < size_; ++i) {
+      const std::uint64_t here = key(i);
+      if (here != std::exchange(last_key, here)) root = root_for(here);
+      __builtin_prefetch(root);
+      visits_[count] = {root, i};
+      count += static_cast<int>(root != nullptr);
+    }
+    for (int level = kDepth; count > 0; --level) {
+      const int end = std::exchange(count, 0), below = std::max(level - 1, 0);
+      for (int v = 0; v < end; ++v) {
+        const auto [voxel, i] = visits_[v];
+        visit(i, *voxel, place(i, *voxel, level), level);
+        const int child =
+            (cells_[0][i] >> below & 1) | (cells_[1][i] >> below & 1) << 1 | (cells_[2][i] >> below & 1) << 2;
+        Voxel* next = voxel->children ? voxel->children->data() + child : voxel;
+        __builtin_prefetch(next);
+        visits_[count] = {next, i};
+        count += static_cast<int>(next != voxel);
+      }
+    }
+  }
+
+ private:
   /// 21 bits an axis. Places that share a key are thousands of kilometres apart.
-  std::uint64_t key(const MapFrame& frame) const {
+  std::uint64_t key(int i) const {
     const auto part = [&](int axis) {
-      return static_cast<std::uint64_t>(frame.root[axis] + (cell_[axis] >> kDepth)) & 0x1FFFFF;
+      return static_cast<std::uint64_t>(frame_.root[axis] + (cells_[axis][i] >> kDepth)) & 0x1FFFFF;
     };
     return part(0) | part(1) << 21 | part(2) << 42;
   }
 
-  std::array<float, 3> ray(const MapFrame& frame) const {
-    return {x_ - frame.sensor[0], y_ - frame.sensor[1], z_ - frame.sensor[2]};
-  }
-
-  /// The point about the centre of its voxel at that level.
-  std::array<float, 3> local(int level) const {
+  Place place(int i, const Voxel& voxel, int level) const {
     const float size = finest_ * static_cast<float>(1 << level);
-    const auto centre = [&](int axis) { return (static_cast<float>(cell_[axis] >> level) + 0.5F) * size; };
-    return {x_ - centre(0), y_ - centre(1), z_ - centre(2)};
+    const auto local = [&](int axis) {
+      return coordinates_[axis][i] - (static_cast<float>(cells_[axis][i] >> level) + 0.5F) * size;
+    };
+    const auto ray = [&](int axis) { return coordinates_[axis][i] - frame_.sensor[axis]; };
+    const float x = local(0), y = local(1), z = local(2);
+    return {x, y, z, voxel.along_normal(x, y, z) + voxel.offset, voxel.along_normal(ray(0), ray(1), ray(2)) <= 0};
   }
 
-  /// Which child of its voxel at that level holds it.
-  int child(int level) const {
-    return (cell_[0] >> (level - 1) & 1) | (cell_[1] >> (level - 1) & 1) << 1 | (cell_[2] >> (level - 1) & 1) << 2;
-  }
-
- private:
-  static int floor(float value) {
-    const int whole = static_cast<int>(value);
-    return whole - static_cast<int>(value < static_cast<float>(whole));
-  }
-
-  float x_, y_, z_, finest_;
-  std::array<int, 3> cell_{};
+  const MapFrame& frame_;
+  std::array<const float*, 3> coordinates_;
+  int size_;
+  float finest_;
+  std::array<std::array<int, kMostPoints>, 3> cells_;
+  std::array<Visit, kMostPoints> visits_;
 };
 
 size_t bytes_below(const Voxel& voxel) {
@@ -86,17 +139,16 @@ size_t bytes_below(const Voxel& voxel) {
   return bytes;
 }
 
-/// Whether the voxel takes a point, given about its centre.
-bool admits(Voxel& voxel, float x, float y, float z, const std::array<float, 3>& ray) {
-  if (voxel.variance == 0) return true;
-  const float distance = voxel.distance(x, y, z);
-  const bool faces = voxel.faces(ray);
-  if (faces && (voxel.gate == 0 || distance * distance < voxel.gate)) {
-    voxel.dissent = static_cast<std::int16_t>(std::max(0, voxel.dissent - 1));
-    return voxel.next_fit != std::numeric_limits<float>::infinity();
+/// Whether the voxel takes a point for one of its own.
+bool admits(Voxel& voxel, const Descent::Place& place) {
+  const float gate = voxel.settled ? kGate * voxel.deviation() : kMapReach;
+  if (place.faces && std::abs(place.distance) < gate) [[likely]] {
+    voxel.dissent -= static_cast<int>(voxel.dissent > 0);
+    return true;
   }
-  voxel.dissent = static_cast<std::int16_t>(voxel.dissent + (faces ? kDissentStep : kBackSideStep));
-  if (voxel.dissent > kMostDissent) voxel = {.children = std::move(voxel.children), .moments = {}};
+  const int dissent = voxel.dissent + (place.faces ? kDissentStep : kBackSideStep);
+  voxel.dissent = static_cast<std::uint8_t>(dissent);
+  if (dissent > kMostDissent) voxel = Voxel{.children = std::move(voxel.children)};
   return false;
 }
 
@@ -109,7 +161,7 @@ struct PlaneMap::Impl {
     int level;
   };
   /// With the table's slots, which are at most half full.
-  static constexpr size_t kRootBytes = sizeof(Root) + 96;
+  static constexpr size_t kRootBytes = 2 * sizeof(Voxel) + 4 * sizeof(Root);
 
   Impl(double finest_voxel, size_t limit) : finest(static_cast<float>(finest_voxel)), max_bytes(limit) {}
 
@@ -118,23 +170,26 @@ struct PlaneMap::Impl {
     bytes += sizeof(Children);
   }
 
-  Root& root_for(std::uint64_t key) {
-    const auto found = roots.find(key);
-    if (found != roots.end()) return *found->second;
-    queue.push_back(key);
-    bytes += kRootBytes;
-    return *roots.emplace(key, std::make_unique<Root>()).first->second;
+  Voxel* root_for(std::uint64_t key) {
+    auto found = roots.find(key);
+    if (found == roots.end()) {
+      queue.push_back(key);
+      bytes += kRootBytes;
+      found = roots.try_emplace(key).first;
+    }
+    found.value().seen = true;
+    return found->second.voxel.get();
   }
 
   /// Drops the oldest roots, but gives each that was seen since its last turn another.
   void evict() {
     while (bytes > max_bytes) {
-      const auto oldest = roots.find(queue.front());
+      auto oldest = roots.find(queue.front());
       queue.pop_front();
-      if (std::exchange(oldest->second->seen, false)) {
+      if (std::exchange(oldest.value().seen, false)) {
         queue.push_back(oldest->first);
       } else {
-        bytes -= kRootBytes + bytes_below(oldest->second->voxel);
+        bytes -= kRootBytes + bytes_below(*oldest->second.voxel);
         roots.erase(oldest);
       }
     }
@@ -145,7 +200,7 @@ struct PlaneMap::Impl {
   /// Walls and floors tend to lie along the world's axes. Where one runs along a voxel's face, noise sorts its points
   /// into the two sides and biases both planes. On a tilted grid that is rare.
   Matrix3 grid_from_world = so3::exp({0.17, -0.13, 0.21});
-  tsl::robin_map<std::uint64_t, std::unique_ptr<Root>, KeyHash> roots;
+  tsl::robin_map<std::uint64_t, Root, KeyHash> roots;
   std::deque<std::uint64_t> queue;
   std::vector<Due> due;
   size_t bytes = 0;
@@ -175,27 +230,21 @@ MapFrame PlaneMap::frame_near(const Vector3& position) const {
 
 void PlaneMap::insert(const MapFrame& frame, PointSpan points) {
   Impl& map = *impl_;
-  for (int i = 0; i < points.size; ++i) {
-    const Descent descent(points.x[i], points.y[i], points.z[i], map.finest);
-    Root& root = map.root_for(descent.key(frame));
-    root.seen = true;
-    Voxel* voxel = &root.voxel;
-    for (int level = kDepth;; --level) {
-      const auto [x, y, z] = descent.local(level);
-      if (admits(*voxel, x, y, z, descent.ray(frame))) {
-        voxel->moments.add(x, y, z);
-        if (voxel->moments.count >= voxel->next_fit) {
-          voxel->next_fit = std::numeric_limits<float>::max();
-          const Vector3 centre(points.x[i] - x, points.y[i] - y, points.z[i] - z);
-          map.due.push_back({voxel, centre - frame.from_world.translation(), level});
-        }
+  for (int first = 0; first < points.size; first += Descent::kMostPoints) {
+    const auto visit = [&](int i, Voxel& voxel, const Descent::Place& place, int level) {
+      if (!admits(voxel, place)) return;
+      if (voxel.next_fit != Voxel::kNever) voxel.moments.add(place.x, place.y, place.z);
+      if (voxel.moments.count >= static_cast<float>(voxel.next_fit) && voxel.next_fit < kDue) [[unlikely]] {
+        voxel.next_fit = kDue;
+        const Vector3 centre(points.x[first + i] - place.x, points.y[first + i] - place.y,
+                             points.z[first + i] - place.z);
+        map.due.push_back({&voxel, centre - frame.from_world.translation(), level});
       }
-      if (!voxel->children) {
-        if (level < kEagerLevel || voxel->moments.count < kEagerCount) break;
-        map.split(*voxel);
-      }
-      voxel = &(*voxel->children)[descent.child(level)];
-    }
+
+      if (level >= kEagerLevel && !voxel.children && voxel.moments.count >= kEagerCount) [[unlikely]]
+        map.split(voxel);
+    };
+    Descent(frame, points, first, map.finest).run([&map](std::uint64_t key) { return map.root_for(key); }, visit);
   }
 }
 
@@ -213,34 +262,39 @@ void PlaneMap::refit(const Vector3& sensor) {
 
 void PlaneMap::match(const MapFrame& frame, PointSpan points, float slack, PlaneSpan<float> planes) const {
   const Impl& map = *impl_;
+  const auto root_for = [&map](std::uint64_t key) {
+    const auto found = map.roots.find(key);
+    return found == map.roots.end() ? nullptr : found->second.voxel.get();
+  };
+  struct Best {
+    const Voxel* voxel;
+    float distance, to_beat;
+  };
   const Voxel none;
-  for (int i = 0; i < points.size; ++i) {
-    const Descent descent(points.x[i], points.y[i], points.z[i], map.finest);
-    const auto found = map.roots.find(descent.key(frame));
-    const Voxel* voxel = found == map.roots.end() ? &none : &found->second->voxel;
-    const Voxel* best = &none;
-    float best_distance = 0, to_beat = std::numeric_limits<float>::infinity();
-    for (int level = kDepth;; --level) {
-      if (voxel->variance > 0 && voxel->faces(descent.ray(frame))) {
-        const auto [x, y, z] = descent.local(level);
-        const float distance = voxel->distance(x, y, z);
-        // A plane that the point is far from gives way to any other, however thin it is.
-        const float cost = std::max(voxel->variance, distance * distance / 9 - slack * slack);
-        if (cost < to_beat) {
-          best = voxel;
-          best_distance = distance;
-          to_beat = kFinerGain * cost;
-        }
-      }
-      if (!voxel->children) break;
-      voxel = &(*voxel->children)[descent.child(level)];
+  std::array<Best, Descent::kMostPoints> bests;
+  const auto visit = [&](int i, const Voxel& voxel, const Descent::Place& place, int /*level*/) {
+    // A plane that the point is far from gives way to any other, however thin it is.
+    const float variance = voxel.deviation() * voxel.deviation(), squared = place.distance * place.distance;
+    const float cost = std::max(variance, squared / 9 - slack * slack);
+    const int better =
+        static_cast<int>(voxel.sigma > 0) & static_cast<int>(place.faces) & static_cast<int>(cost < bests[i].to_beat);
+    // Chosen by index, as a branch here would be mispredicted half of the time.
+    const std::array<Best, 2> choices{bests[i], Best{&voxel, place.distance, kFinerGain * cost}};
+    bests[i] = choices[better];
+  };
+  for (int first = 0; first < points.size; first += Descent::kMostPoints) {
+    Descent descent(frame, points, first, map.finest);
+    std::fill_n(bests.begin(), descent.size(), Best{&none, 0, std::numeric_limits<float>::infinity()});
+    descent.run(root_for, visit);
+    for (int i = first; i < first + descent.size(); ++i) {
+      const Best& best = bests[i - first];
+      const Voxel& voxel = *best.voxel;
+      planes.x[i] = Voxel::kNormalUnit * static_cast<float>(voxel.normal[0]);
+      planes.y[i] = Voxel::kNormalUnit * static_cast<float>(voxel.normal[1]);
+      planes.z[i] = Voxel::kNormalUnit * static_cast<float>(voxel.normal[2]);
+      planes.offset[i] = best.distance - voxel.along_normal(points.x[i], points.y[i], points.z[i]);
+      planes.precision[i] = voxel.sigma == 0 ? 0 : 1 / (voxel.deviation() * voxel.deviation());
     }
-    planes.x[i] = best->normal_x;
-    planes.y[i] = best->normal_y;
-    planes.z[i] = best->normal_z;
-    planes.offset[i] =
-        best_distance - (best->normal_x * points.x[i] + best->normal_y * points.y[i] + best->normal_z * points.z[i]);
-    planes.precision[i] = best == &none ? 0 : 1 / best->variance;
   }
 }
 

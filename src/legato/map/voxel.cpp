@@ -30,7 +30,7 @@ constexpr double kLeastAngle = 0.012;
 constexpr double kGrowth = 1.3;
 constexpr int kSettledFits = 8;
 constexpr double kSettledThickness = 0.04;
-constexpr double kGateSigmas = 4;
+
 /// Floats hold the moments of this many points. A plane that has them is left alone, so it cannot creep.
 constexpr double kFullCount = 8000;
 
@@ -48,18 +48,18 @@ bool Voxel::refit(const Vector3& sensor, double size) {
                       std::pow(fit.normal.dot(ray), 2) > kLeastIncidence * kLeastIncidence * ray.squaredNorm();
 
   const double inflation = (1 + 6 / count) * (1 + kRoundnessPenalty * thickness / width);
-  variance = planar ? static_cast<float>((thickness + kLeastThickness * kLeastThickness) * inflation) : 0;
-  normal_x = static_cast<float>(fit.normal.x());
-  normal_y = static_cast<float>(fit.normal.y());
-  normal_z = static_cast<float>(fit.normal.z());
-  offset = static_cast<float>(-fit.normal.dot(fit.centroid));
+  const double deviation = std::sqrt((thickness + kLeastThickness * kLeastThickness) * inflation);
+  sigma = planar ? static_cast<std::uint16_t>(std::min<double>(deviation / kSigmaUnit, kNever)) : 0;
+  for (int i = 0; i < 3; ++i)
+    normal[i] = planar ? static_cast<std::int16_t>(fit.normal[i] / kNormalUnit) : std::int16_t{0};
+  offset = -along_normal(static_cast<float>(fit.centroid.x()), static_cast<float>(fit.centroid.y()),
+                         static_cast<float>(fit.centroid.z()));
 
-  fits = static_cast<std::uint8_t>(std::min(fits + 1, kSettledFits));
-  const bool settled = planar && fits == kSettledFits && thickness < kSettledThickness * kSettledThickness;
-  gate = settled ? static_cast<float>(kGateSigmas * kGateSigmas) * variance : 0;
+  fits = std::min(fits + 1, kSettledFits);
+  settled = planar && fits == kSettledFits && thickness < kSettledThickness * kSettledThickness;
   const bool full = count >= kFullCount;
   if (full && !settled) moments.fade(0.5F);
-  next_fit = full && settled ? std::numeric_limits<float>::infinity() : moments.count * static_cast<float>(kGrowth) + 1;
+  next_fit = full && settled ? kNever : static_cast<std::uint16_t>(std::min(moments.count * kGrowth + 1, kFullCount));
 
   return count >= kSplitCount && across > kSplitThickness * kSplitThickness &&
          size * size > 4 * kLeastAngle * kLeastAngle * ray.squaredNorm();

@@ -28,6 +28,9 @@ constexpr std::array<Kind, 3> kKinds{{{Parameters::kLever, 3, 0.3, 0.05, 50},
                                       {Parameters::kDelay, 1, 0.05, 0.0015, 3}}};
 /// A value that was learnt has no claim to be right, so it gets this share of the tolerance.
 constexpr double kLearntShare = 0.25;
+/// A slow IMU misses part of the motion, so a delay below this share of its period is not believed.
+constexpr double kFinestDelay = 0.2;
+constexpr double kSlowRate = 45;  // Hz
 constexpr double kSignificance = 5;
 constexpr int kVotes = 5;
 
@@ -73,7 +76,7 @@ void Calibrator::realign(int imu, const Matrix3& imu_from_lidar, double delay, P
   const bool turned = !before.mounting_known || moved[kRotation] > kKinds[kRotation].tolerance;
   for (int kind = 0; kind < 3; ++kind) {
     if (kind == kDelay ? moved[kDelay] > kKinds[kDelay].tolerance : turned)
-      groups_[imu][kind] = {.free = true, .learnt = true};
+      groups_[imu][kind] = {.free = kind != kDelay, .learnt = true};
   }
   parameters = Parameters::of(rig_);
   realigned_ = true;
@@ -97,7 +100,7 @@ void Calibrator::hold(Window& window) const {
   }
 }
 
-void Calibrator::review(Window& window, double seconds) {
+void Calibrator::review(Window& window, double seconds, std::span<const ImuStream> imus) {
   if (!enabled_ || groups_.empty()) return;
   seconds_free_ += seconds;
   const Eigen::MatrixXd& equations = window.parameter_equations();
@@ -126,7 +129,9 @@ void Calibrator::review(Window& window, double seconds) {
       const double surprise = error.dot(covariance.llt().solve(error));
       group.excess =
           std::max(0.0, group.excess + surprise - std::exchange(group.surprise, surprise) - kind.allowance * seconds);
-      const bool wrong = error.norm() > kind.tolerance * (group.learnt ? kLearntShare : 1) &&
+      const double resolution =
+          k == kDelay && imus[imu].rate() > 0 && imus[imu].rate() < kSlowRate ? kFinestDelay / imus[imu].rate() : 0;
+      const bool wrong = error.norm() > std::max(kind.tolerance * (group.learnt ? kLearntShare : 1), resolution) &&
                          group.excess > kSignificance * kSignificance;
       group.votes = wrong ? group.votes + 1 : 0;
       if (group.votes < kVotes) continue;
@@ -154,8 +159,8 @@ std::optional<Calibrator> Calibrator::next_pass(const Parameters& parameters, bo
       settled = settled && sigma(imu, k).maxCoeff() < kSettledShare * kKinds[k].tolerance;
     }
   }
-  if (!any_free || pass_ == kMostPasses || !(realigned_ || settled || finished || seconds_free_ >= kMostSeconds))
-    return std::nullopt;
+  const bool due = realigned_ || (any_free && (settled || finished || seconds_free_ >= kMostSeconds));
+  if (!due || pass_ == kMostPasses) return std::nullopt;
 
   Calibrator next = *this;
   next.pass_ = pass_ + 1;

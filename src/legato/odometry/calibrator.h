@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "legato/core/error.h"
+#include "legato/odometry/imu_stream.h"
 #include "legato/odometry/state.h"
 #include "legato/odometry/window.h"
 
@@ -28,7 +29,7 @@ class Calibrator {
   static void fill_sigma(Eigen::VectorXd& sigma);
   void hold(Window& window) const;
   /// After each scan that was tracked.
-  void review(Window& window, double seconds);
+  void review(Window& window, double seconds, std::span<const ImuStream> imus);
 
   /// The calibrator of another pass, if this one has learnt what is worth starting from.
   std::optional<Calibrator> next_pass(const Parameters& parameters, bool finished) const;

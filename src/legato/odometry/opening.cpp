@@ -5,8 +5,9 @@
 namespace legato {
 namespace {
 
-/// Accelerations that last about a fifth of a second, 1/s.
-constexpr double kDefaultAlpha = 5;
+/// Linear accelerations last about a fifth of a second. Angular ones are mostly shaking, and far briefer. 1/s.
+constexpr double kLinearAlpha = 5;
+constexpr double kAngularAlpha = 50;
 
 constexpr double kGravitySigma = 0.5;    // rad
 constexpr double kGyroBiasSigma = 0.05;  // rad/s
@@ -17,7 +18,7 @@ constexpr double kGravityWalk = 3e-5;
 }  // namespace
 
 Model make_model(const OdometryOptions& options) {
-  Vector6 alpha = Vector6::Constant(kDefaultAlpha);
+  Vector6 alpha(kLinearAlpha, kLinearAlpha, kLinearAlpha, kAngularAlpha, kAngularAlpha, kAngularAlpha);
   for (size_t axis = 0; axis < 6 && !options.alpha.empty(); ++axis)
     alpha[static_cast<int>(axis)] = options.alpha[axis % options.alpha.size()];
   return {std::make_shared<MotionPrior>(alpha, from_seconds(options.knot_spacing)), options.gravity,

@@ -30,7 +30,7 @@ struct OdometryOptions {
   double min_range = 0.5;
   double max_range = 200;
   int matched_points = 3000;
-  int inserted_points = 12000;
+  int inserted_points = 5000;
   int max_iterations = 10;
 
   std::optional<double> voxel_size{};

@@ -16,16 +16,15 @@ constexpr double kShortBinSeconds = 0.0016;
 constexpr int kMostBins = 160;
 constexpr float kLongestScan = 1;
 
-/// Calls `visit` with one index from each of `count` equal runs of `size` items, in order.
-template <typename Visit>
-void jittered_stride(size_t size, size_t count, std::uint32_t seed, const Visit& visit) {
+/// Fills `indices` with one from each of as many equal runs of `size` items, in order.
+void jittered_stride(size_t size, std::uint32_t seed, std::vector<std::uint32_t>& indices) {
   constexpr int kFractionBits = 24;
-  const std::uint64_t stride = (std::uint64_t{size} << kFractionBits) / count;
+  const std::uint64_t stride = (std::uint64_t{size} << kFractionBits) / indices.size();
   std::uint32_t random = seed * 2654435761U + 1;
-  for (std::uint64_t i = 0; i < count; ++i) {
+  for (std::uint64_t i = 0; i < indices.size(); ++i) {
     random = random * 1664525U + 1013904223U;
     const std::uint64_t begin = i * stride >> kFractionBits, end = (i + 1) * stride >> kFractionBits;
-    visit(static_cast<std::uint32_t>(begin + ((end - begin) * random >> 32)));
+    indices[i] = static_cast<std::uint32_t>(begin + ((end - begin) * random >> 32));
   }
 }
 
@@ -48,19 +47,25 @@ void draw_points(const Scan& scan, Interval span, const Sampling& sampling, Binn
   const auto squared_range = [](const Point& p) { return p.x * p.x + p.y * p.y + p.z * p.z; };
   const auto bin_of = [&](const Point& p) { return std::min(static_cast<int>(p.time * per_second), bins - 1); };
 
+  // The scan is seldom in the cache, so its points are asked for early and read once.
+  constexpr size_t kAhead = 24;
   thread_local std::vector<std::uint32_t> drawn;
+  thread_local std::vector<Point> copies;
   const auto draw = [&](size_t count) {
     drawn.resize(count);
+    copies.resize(count);
     size_t kept = 0;
-    if (count > 0) {
-      jittered_stride(scan.points.size(), count, sampling.seed, [&](std::uint32_t index) {
-        const Point& p = scan.points[index];
-        const float range = squared_range(p);
-        drawn[kept] = index;
-        kept += static_cast<size_t>(range > nearest && range <= farthest && p.time >= 0 && p.time <= duration + 1e-3F);
-      });
+    if (count > 0) jittered_stride(scan.points.size(), sampling.seed, drawn);
+    for (size_t i = 0; i < count; ++i) {
+      __builtin_prefetch(&scan.points[drawn[std::min(i + kAhead, count - 1)]]);
+      const Point p = scan.points[drawn[i]];
+      const float range = squared_range(p);
+      drawn[kept] = drawn[i];
+      copies[kept] = p;
+      kept += static_cast<size_t>(range > nearest && range <= farthest && p.time >= 0 && p.time <= duration + 1e-3F);
     }
     drawn.resize(kept);
+    copies.resize(kept);
   };
   const size_t wanted = std::min(sampling.count, scan.points.size());
   draw(wanted);
@@ -69,7 +74,7 @@ void draw_points(const Scan& scan, Interval span, const Sampling& sampling, Binn
   }
 
   std::array<int, kMostBins> next{};
-  for (const std::uint32_t index : drawn) ++next[bin_of(scan.points[index])];
+  for (const Point& p : copies) ++next[bin_of(p)];
   points.bins.clear();
   int size = 0;
   for (int b = 0; b < bins; ++b) {
@@ -81,11 +86,11 @@ void draw_points(const Scan& scan, Interval span, const Sampling& sampling, Binn
   points.original.resize(size);
 
   float ranges = 0;
-  for (const std::uint32_t index : drawn) {
-    const Point& p = scan.points[index];
+  for (size_t i = 0; i < copies.size(); ++i) {
+    const Point& p = copies[i];
     const int slot = next[bin_of(p)]++;
     points.x[slot] = p.x, points.y[slot] = p.y, points.z[slot] = p.z, points.time[slot] = p.time;
-    points.original[slot] = index;
+    points.original[slot] = drawn[i];
     ranges += std::sqrt(squared_range(p));
   }
   for (BinnedPoints::Bin& bin : points.bins) {

@@ -25,6 +25,8 @@ constexpr double kMostCoastingSigma = 5;
 /// Start-up has no velocity to bridge a gap with.
 constexpr Time kLongestStartUpGap = milliseconds(300);
 
+constexpr int kFirstAdaptations = 2;
+
 class SingerEstimator final : public Estimator {
  public:
   SingerEstimator(const OdometryOptions& options, const Calibrator& calibrator)
@@ -172,6 +174,13 @@ class SingerEstimator final : public Estimator {
   }
 
   bool start() {
+    // The first Qc and noises are guesses that the IMUs alone can already better.
+    for (int i = 0; i < kFirstAdaptations; ++i) {
+      if (!window_->step(adaptation_.noise())) return false;
+      window_->compute_covariance();
+      adapt(window_->time_of(pending_.back().span.begin));
+      window_->reweigh(window_->span().begin);
+    }
     if (!start_up_->add(pending_, map_, *window_, adaptation_.noise())) return false;
     if (StartUp::enough(pending_)) return finish_start_up();
     window_->compute_covariance();
@@ -210,15 +219,16 @@ class SingerEstimator final : public Estimator {
     if (!outcome.solved) return false;
     window_->compute_covariance();
     covariance_current_ = true;
-    adapt(scan);
-    if (outcome.tracked) inertial_.calibrator().review(*window_, to_seconds(scan.span.end - tracked_.time));
+    adapt(std::max(adapted_until_, window_->time_of(scan.span.begin) - milliseconds(100)));
+    if (outcome.tracked)
+      inertial_.calibrator().review(*window_, to_seconds(scan.span.end - tracked_.time), inertial_.streams());
     judge(scan, outcome);
     return true;
   }
 
-  void adapt(const PendingScan& scan) {
+  void adapt(Time from) {
     const int end = static_cast<int>(window_->knots().size()) - 1;
-    const Time from = std::max(adapted_until_, window_->time_of(scan.span.begin) - milliseconds(100));
+
     const int begin = window_->segment_at(from);
     residuals_.clear();
     for (int segment = begin; segment < end; ++segment) window_->residuals(segment, residuals_);

@@ -38,7 +38,6 @@ void StartUp::anchor(const PendingScan& scan, PlaneMap& map, Window& window) {
 }
 
 bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& window, const Noise& noise) {
-  if (!window.step(noise)) return false;
   const size_t reference = known_map_ ? scans.size() : reference_of(scans);
   for (int round = 0; round < kMostRounds; ++round) {
     const PendingScan& first = scans.front();

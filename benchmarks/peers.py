@@ -1,0 +1,73 @@
+"""RKO-LIO and KISS-ICP from PyPI, with their defaults and one thread, fed by legato's reader and timed in odometry alone."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+import legato
+
+
+def run_rko_lio(path: Path) -> tuple[float, legato.Trajectory]:
+    """Returns the milliseconds a scan, and the IMU's poses."""
+    from rko_lio.config import LIOConfig
+    from rko_lio.lio import LIO
+
+    recording = legato.Recording(path)
+    imu_from_lidar = np.asarray(recording.imus[0].imu_from_lidar)
+    odometry = LIO(LIOConfig(max_num_threads=1))
+    samples: list[legato.ImuSample] = []
+    seconds, scans = 0.0, 0
+    for measurement in recording:
+        if isinstance(measurement, legato.ImuSample):
+            samples += [measurement] if measurement.imu == 0 else []
+            continue
+        points = np.ascontiguousarray(measurement.points, np.float64)
+        stamps = measurement.stamp + (measurement.times.astype(np.float64) * 1e9).astype(np.int64)
+        first, last = int(stamps.min()), int(stamps.max())
+        start = time.perf_counter()
+        while samples and samples[0].stamp <= last:
+            sample = samples.pop(0)
+            odometry.add_imu_measurement(sample.specific_force, sample.angular_velocity, sample.stamp)
+        odometry.register_scan(points, stamps, imu_from_lidar, first, last)
+        seconds += time.perf_counter() - start
+        scans += 1
+    pose_stamps, rows = odometry.poses_with_timestamps()
+    return 1e3 * seconds / scans, legato.Trajectory(pose_stamps.astype(np.int64), as_matrices(np.asarray(rows)))
+
+
+def as_matrices(rows: np.ndarray) -> np.ndarray:
+    """From rows of x, y, z, qx, qy, qz, qw."""
+    from scipy.spatial.transform import Rotation
+
+    poses = np.tile(np.eye(4), (len(rows), 1, 1))
+    poses[:, :3, 3] = rows[:, :3]
+    poses[:, :3, :3] = Rotation.from_quat(rows[:, 3:]).as_matrix()
+    return poses
+
+
+def run_kiss_icp(path: Path) -> tuple[float, legato.Trajectory]:
+    """Returns the milliseconds a scan, and the IMU's poses."""
+    from kiss_icp.config import load_config
+    from kiss_icp.kiss_icp import KissICP
+
+    recording = legato.Recording(path)
+    lidar_from_imu = np.linalg.inv(recording.imus[0].imu_from_lidar)
+    config = load_config(None)
+    config.registration.max_num_threads = 1
+    odometry = KissICP(config)
+    seconds, stamps, poses = 0.0, [], []
+    for scan in recording:
+        if not isinstance(scan, legato.Scan):
+            continue
+        points = np.ascontiguousarray(scan.points, np.float64)
+        phases = scan.times.astype(np.float64) / scan.times.max()
+        start = time.perf_counter()
+        odometry.register_frame(points, phases)
+        seconds += time.perf_counter() - start
+        stamps.append(scan.stamp + scan.duration)  # It corrects a scan to its end.
+        poses.append(odometry.last_pose @ lidar_from_imu)
+    return 1e3 * seconds / len(stamps), legato.Trajectory(np.array(stamps), np.array(poses))
+
+
+PEERS = {"rko-lio": run_rko_lio, "kiss-icp": run_kiss_icp}
