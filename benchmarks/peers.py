@@ -1,4 +1,4 @@
-"""RKO-LIO and KISS-ICP from PyPI, with their defaults and one thread, fed by legato's reader and timed in odometry alone."""
+"""RKO-LIO and KISS-ICP from PyPI, with their defaults and one thread, fed by legato, timed in odometry alone."""
 
 import time
 from pathlib import Path
