@@ -64,7 +64,7 @@ void split(std::string_view line, char separator, std::vector<std::string>& cell
 /// Takes out marks that group thousands, where there can be no doubt that they do.
 void ungroup(std::string& cell) {
   const size_t first = cell.find_first_of(".,'");
-  if (first == std::string::npos || first > 4 || cell.find_first_of(".,'", first + 1) != first + 4) return;
+  if (first > 4 || cell.find_first_of(".,'", first + 1) != first + 4) return;
   const char mark = cell[first];
   for (size_t i = first; i < cell.size(); ++i) {
     if (cell[i] == mark && (i - first) % 4 != 0) return;
