@@ -17,6 +17,9 @@ struct ImuMounting {
 /// A lidar and the IMUs fixed to it. The body frame is the first IMU's, or the lidar's if there is none.
 struct Rig {
   std::vector<ImuMounting> imus{};
+  /// The lidar's stamps were only roughly moved onto the first IMU's clock. A replay then moves them by the delay that
+  /// was learnt, so that results are on that clock.
+  bool imu_keeps_time = false;
 };
 
 }  // namespace legato

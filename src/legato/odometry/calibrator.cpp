@@ -23,7 +23,7 @@ struct Kind {
   double allowance;
 };
 enum KindIndex : std::uint8_t { kLever, kRotation, kDelay };
-constexpr std::array<Kind, 3> kKinds{{{Parameters::kLever, 3, 0.3, 0.05, 50},
+constexpr std::array<Kind, 3> kKinds{{{Parameters::kLever, 3, 0.3, 0.05, 200},
                                       {Parameters::kRotation, 3, 0.1, 0.5 * kDegree, 3},
                                       {Parameters::kDelay, 1, 0.05, 0.0015, 3}}};
 /// A value that was learnt has no claim to be right, so it gets this share of the tolerance.
@@ -59,6 +59,7 @@ Calibrator::Calibrator(const Rig& stated, bool enabled)
     : stated_(stated), rig_(stated), enabled_(enabled), groups_(stated.imus.size()) {
   // With nothing to find it, the guess has to serve.
   for (ImuMounting& imu : rig_.imus) imu.mounting_known = imu.mounting_known || !enabled;
+  if (stated.imu_keeps_time && !groups_.empty()) groups_[0][kDelay].learnt = true;
 }
 
 void Calibrator::realign(int imu, const Matrix3& imu_from_lidar, double delay, Parameters& parameters) {
@@ -178,6 +179,13 @@ std::optional<Calibrator> Calibrator::next_pass(const Parameters& parameters, bo
       group = {.free = realigned_ && group.free, .learnt = learnt};
     }
   }
+  if (stated_.imu_keeps_time) {
+    const Time shift = from_seconds(next.rig_.imus[0].delay);
+    next.scan_shift_ += shift;
+    for (Rig* rig : {&next.rig_, &next.stated_}) {
+      for (ImuMounting& imu : rig->imus) imu.delay -= to_seconds(shift);
+    }
+  }
   return next;
 }
 
@@ -185,8 +193,8 @@ std::vector<ImuCalibration> Calibrator::calibration(const Parameters& parameters
   std::vector<ImuCalibration> all;
   for (int imu = 0; imu < static_cast<int>(groups_.size()); ++imu) {
     const ImuMounting found = parameters.against_lidar(imu);
-    ImuCalibration& one =
-        all.emplace_back(ImuCalibration{.imu_from_lidar = found.imu_from_lidar, .delay = found.delay});
+    ImuCalibration& one = all.emplace_back(
+        ImuCalibration{.imu_from_lidar = found.imu_from_lidar, .delay = found.delay + to_seconds(scan_shift_)});
     for (int part = 0; part <= imu; part += std::max(imu, 1)) {
       // Another IMU is placed against the first, whose uncertainty it shares.
       const Vector6 own = (Vector6() << sigma(part, kLever), sigma(part, kRotation)).finished();
@@ -202,10 +210,10 @@ void Calibrator::warn(int imu, const std::string& name, const Parameters& parame
   const ImuMounting found = parameters.against_lidar(imu), &stated = stated_.imus[imu];
   const std::array<double, 3> moved = distances(found, stated);
   constexpr const char* kRemedy = "The estimate was used. Put it in the configuration to have it from the first scan.";
+  const double delay = found.delay + to_seconds(scan_shift_);
   if (moved[kDelay] > kKinds[kDelay].tolerance) {
-    warnings.push_back(
-        {"time-offset", fmt::format("{}'s stamps are {:.1f} ms {} against the lidar's. {}", name,
-                                    1000 * std::abs(found.delay), found.delay > 0 ? "late" : "early", kRemedy)});
+    warnings.push_back({"time-offset", fmt::format("{}'s stamps are {:.1f} ms {} against the lidar's. {}", name,
+                                                   1000 * std::abs(delay), delay > 0 ? "late" : "early", kRemedy)});
   }
   if (!stated.mounting_known && !enabled_) {
     warnings.push_back(

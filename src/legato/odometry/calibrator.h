@@ -20,6 +20,8 @@ class Calibrator {
   bool enabled() const { return enabled_; }
   /// What this pass starts from.
   const Rig& rig() const { return rig_; }
+  /// What is added to the scans' stamps. It has been taken out of the delays of rig().
+  Time scan_shift() const { return scan_shift_; }
   /// Whether the IMU's rotation is known well enough for its samples to be used.
   bool usable(int imu) const { return rig_.imus[imu].mounting_known; }
   /// Takes an IMU's rotation and delay from a comparison of turns. The window must then start again.
@@ -52,6 +54,7 @@ class Calibrator {
 
   Rig stated_, rig_;
   bool enabled_;
+  Time scan_shift_{};
   int pass_ = 1;
   bool realigned_ = false;
   std::vector<Groups> groups_;

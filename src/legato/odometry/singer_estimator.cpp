@@ -26,6 +26,8 @@ constexpr double kMostCoastingSigma = 5;
 constexpr Time kLongestStartUpGap = milliseconds(300);
 
 constexpr int kFirstAdaptations = 2;
+/// A map of one scan needs this many times the usual points.
+constexpr int kFirstMapFactor = 3;
 
 class SingerEstimator final : public Estimator {
  public:
@@ -42,7 +44,9 @@ class SingerEstimator final : public Estimator {
 
   void add_scan(const Scan& scan) override {
     const std::int64_t index = scans_++;
-    const Interval span = scan_span(scan);
+    const Interval stamped = scan_span(scan);
+    const Time shift = inertial_.calibrator().scan_shift();
+    const Interval span{stamped.begin + shift, stamped.end + shift};
     if (!log_.arrive(span)) return;
     if (window_ && !start_up_) slide(span);
     if (window_ && must_restart(span)) close();
@@ -114,13 +118,15 @@ class SingerEstimator final : public Estimator {
     pending.span = span;
     pending.health = {.status = Status::kCoasting, .segment = segment_};
     const Time delay = from_seconds(parameters().lidar_delay());
+    pending.has_gyro = inertial_.measures_turn({span.begin + delay, span.end + delay}, parameters());
     const auto seed = static_cast<std::uint32_t>(2 * index);
+    draw_points(
+        scan, span,
+        {static_cast<size_t>(options_.matched_points), options_.min_range, options_.max_range, seed, !pending.has_gyro},
+        pending.matched);
     draw_points(scan, span,
-                {static_cast<size_t>(options_.matched_points), options_.min_range, options_.max_range, seed,
-                 !inertial_.measures_turn({span.begin + delay, span.end + delay}, parameters())},
-                pending.matched);
-    draw_points(scan, span,
-                {static_cast<size_t>(options_.inserted_points), options_.min_range, options_.max_range, seed + 1},
+                {static_cast<size_t>(options_.inserted_points) * (window_ && !start_up_ ? 1 : kFirstMapFactor),
+                 options_.min_range, options_.max_range, seed + 1},
                 pending.inserted);
     return pending;
   }
@@ -278,8 +284,8 @@ class SingerEstimator final : public Estimator {
 
   void emit(std::shared_ptr<const Motion> motion) {
     PendingScan& scan = pending_.front();
-    results_.push_back(
-        {scan.index, motion->state_at(scan.middle()), scan.health, parameters().body_from_lidar(), motion});
+    results_.push_back({scan.index, motion->state_at(scan.middle()), scan.health, parameters().body_from_lidar(),
+                        motion, inertial_.calibrator().scan_shift()});
     log_.finish(scan.span, scan.health);
     last_motion_ = std::move(motion);
     spare_ = std::move(scan);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "legato/odometry/scan_search.h"
+
 namespace legato {
 namespace {
 
@@ -10,8 +12,6 @@ constexpr size_t kLeastScans = 3, kMostScans = 12;
 constexpr int kMostRounds = 5;
 /// Rounds end when the ends of the first scan move less than this, m.
 constexpr double kSettled = 0.02;
-/// How far the second scan may be from its prediction, and how far the later ones.
-constexpr Slack kUnknownMotion{1, 0.05}, kKnownMotion{0.1, 0.01};
 /// The map's scan defines the world, to within this many metres and radians.
 constexpr double kAnchorSigma = 1e-4;
 /// The rigid terms do not see that a scan is bent, so they are believed no further than this.
@@ -51,9 +51,11 @@ bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& w
       if (i == reference || scan.blind()) continue;
       lidar_knots(window, scan.matched, lidar_);
       const size_t middle = lidar_.size() / 2;
-      matcher_.reset(scan.matched, map, lidar_[middle].pose.translation());
-      PoseTerm term = matcher_.align(lidar_, static_cast<int>(middle),
-                                     round == 0 && scans.size() <= 2 ? kUnknownMotion : kKnownMotion);
+      // The first scan to be registered has no velocity to go by.
+      const bool fresh = round == 0 && i + 1 == scans.size();
+      const Unknown unknown{.position = fresh && scans.size() <= 2,
+                            .attitude = fresh && (!scan.has_gyro || (known_map_ && i == 0))};
+      PoseTerm term = search(scan.matched, map, lidar_, static_cast<int>(middle), unknown, matcher_);
       term.information *= kRigidShare;
       term.gradient *= kRigidShare;
       window.remove_lidar(scan.index);

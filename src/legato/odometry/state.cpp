@@ -22,7 +22,7 @@ std::vector<Point> correct_motion(const Scan& scan, const ScanResult& result, si
   for (std::vector<float>& values : placed) values.resize(points.x.size());
   const Pose body_from_world = result.state.world_from_body.inverse();
   for (const BinnedPoints::Bin& bin : points.bins) {
-    const State body = result.motion->state_at(bin.time);
+    const State body = result.motion->state_at(bin.time + result.scan_shift);
     const Knot lidar =
         attached({bin.time, body.world_from_body, body.velocity, body.acceleration}, result.body_from_lidar);
     const int at = bin.begin;

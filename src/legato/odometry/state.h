@@ -62,6 +62,7 @@ struct ScanResult {
   Pose body_from_lidar = Pose::Identity();
   /// Spans this scan and any time since the previous one, so that consecutive results leave no gap.
   std::shared_ptr<const Motion> motion{};
+  Time scan_shift{};  ///< Added to the scan's own times to put them on the results' clock. See Rig::imu_keeps_time.
 };
 
 /// An IMU's calibration as estimated so far, with standard deviations.

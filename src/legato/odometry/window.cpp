@@ -8,6 +8,8 @@ namespace {
 
 /// The information that pins a held parameter.
 constexpr double kPinned = 1e24;
+/// Beyond these, m/s and rad/s, a solution has run away.
+constexpr double kMostSpeed = 200, kMostRate = 60;
 constexpr size_t kMostSpare = 64;
 
 }  // namespace
@@ -119,6 +121,10 @@ bool Window::step(const Noise& noise) {
   if (!system_.factorize()) return false;
   system_.solve(solution_);
   if (!solution_.allFinite()) return false;
+  for (int k = 0; k < blocks; ++k) {
+    const Vector6 velocity = knots()[k].velocity + solution_.segment<6>(Eigen::Index{k} * kKnotSize + 6);
+    if (velocity.head<3>().norm() > kMostSpeed || velocity.tail<3>().norm() > kMostRate) return false;
+  }
 
   for (int k = 0; k < blocks; ++k)
     values_.knots[k] = retract(knots()[k], solution_.segment<kKnotSize>(Eigen::Index{k} * kKnotSize));

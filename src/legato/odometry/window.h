@@ -59,7 +59,7 @@ class Window {
   /// Folds the knots before the segment that holds `time` into the prior. Returns the time dropped, in seconds.
   double marginalize(Time time, const Noise& noise);
 
-  /// One Gauss-Newton step. False, with nothing changed, if the equations have no finite solution.
+  /// One Gauss-Newton step. False, with nothing changed, if the equations have no solution that a body could follow.
   bool step(const Noise& noise);
   /// The equations [H r] that the last step had for the parameters, with the knots eliminated and nothing held.
   /// They are about the values after the step.

@@ -75,6 +75,7 @@ void join_clocks(const io::Source& source, Plan& plan) {
   options.lidar_clock_offset = options.lidar_clock_offset.value_or(0);
   lidar.clock_offset = from_seconds(*options.lidar_clock_offset);
   plan.first_scan += lidar.clock_offset;
+  plan.rig.imu_keeps_time = lidar.clock_offset != Time(0);
 
   // A lidar that was moved, or whose offset was given, is on the primary IMU's clock.
   const bool imu_leads = lidar_given || lidar.clock_offset != Time(0);

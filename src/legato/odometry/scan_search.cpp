@@ -1,0 +1,159 @@
+#include "legato/odometry/scan_search.h"
+
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+
+#include "legato/core/lie.h"
+
+namespace legato {
+namespace {
+
+constexpr int kProbes = 256;
+constexpr double kShiftStep = 0.5, kTurnStep = 0.1;
+constexpr int kShiftSteps = 8, kTurnSteps = 6;
+constexpr size_t kCandidates = 3;
+constexpr double kClearlyBetter = 1.1;
+constexpr Slack kNear{0.1, 0.01};
+/// A direction without support counts as if it had this share of it.
+constexpr double kSupportFloor = 0.005;
+
+/// The geometric mean of the support along the three axes. The ground fits at any heading, so a count would not do.
+double support(const Matrix3& normals) {
+  return std::cbrt(Matrix3(normals + kSupportFloor * normals.trace() * Matrix3::Identity()).determinant());
+}
+
+/// A few of a scan's points as one rigid body, to be tried in many places.
+class Probe {
+ public:
+  Probe(const BinnedPoints& points, const PlaneMap& map, std::span<const Knot> lidar, int reference)
+      : map_(map), frame_(map.frame_near(lidar[reference].pose.translation())), centre_(frame_.sensor.data()) {
+    const int stride = std::max(1, points.count / kProbes);
+    for (size_t b = 0, seen = 0; b < lidar.size(); ++b) {
+      const Eigen::Isometry3f pose = (frame_.from_world * lidar[b].pose).cast<float>();
+      for (int i = points.bins[b].begin; i < points.bins[b].begin + points.bins[b].count; ++i) {
+        if (seen++ % stride == 0)
+          rays_.emplace_back(pose * Eigen::Vector3f(points.x[i], points.y[i], points.z[i]) - centre_);
+      }
+    }
+    for (std::vector<float>& values : values_) values.resize(rays_.size());
+  }
+
+  /// Σ w n nᵀ in the world, with the points turned about the sensor and then shifted.
+  Matrix3 normals(const Vector3& shift, const Vector3& turn, Slack slack) {
+    const Matrix3 grid = frame_.from_world.linear();
+    const Eigen::Matrix3f rotation = so3::exp(grid * turn).cast<float>();
+    const Eigen::Vector3f origin = centre_ + (grid * shift).cast<float>();
+    auto& [x, y, z, nx, ny, nz, offset, precision] = values_;
+    for (size_t i = 0; i < rays_.size(); ++i) {
+      const Eigen::Vector3f p = origin + rotation * rays_[i];
+      x[i] = p.x(), y[i] = p.y(), z[i] = p.z();
+    }
+    map_.match(frame_, {x.data(), y.data(), z.data(), static_cast<int>(rays_.size())}, static_cast<float>(slack.at(10)),
+               {nx.data(), ny.data(), nz.data(), offset.data(), precision.data()});
+    Matrix3 sum = Matrix3::Zero();
+    for (size_t i = 0; i < rays_.size(); ++i) {
+      if (precision[i] == 0) continue;
+      const Vector3 normal(nx[i], ny[i], nz[i]);
+      const double distance = normal.dot(Vector3(x[i], y[i], z[i])) + offset[i], reach = slack.at(rays_[i].norm());
+      sum += reach * reach / (reach * reach + 1 / precision[i] + distance * distance) * normal * normal.transpose();
+    }
+    return grid.transpose() * Matrix3(sum * grid);
+  }
+
+ private:
+  const PlaneMap& map_;
+  MapFrame frame_;
+  Eigen::Vector3f centre_;
+  std::vector<Eigen::Vector3f> rays_;
+  std::array<std::vector<float>, 8> values_;
+};
+
+struct Candidate {
+  Vector3 shift, turn;
+  double support;
+};
+
+/// The best few of a grid, no two of them neighbours.
+std::vector<Candidate> best_of(std::vector<Candidate> grid) {
+  std::stable_sort(grid.begin(), grid.end(),
+                   [](const Candidate& a, const Candidate& b) { return a.support > b.support; });
+  std::vector<Candidate> best;
+  for (const Candidate& candidate : grid) {
+    const auto neighbour = [&](const Candidate& other) {
+      return (other.shift - candidate.shift).norm() < 1.5 * kShiftStep &&
+             (other.turn - candidate.turn).norm() < 1.8 * kTurnStep;
+    };
+    if (std::none_of(best.begin(), best.end(), neighbour)) best.push_back(candidate);
+    if (best.size() == kCandidates) break;
+  }
+  return best;
+}
+
+std::vector<Candidate> turns(Probe& probe, Slack slack) {
+  std::vector<Candidate> grid;
+  for (int i = -kTurnSteps; i <= kTurnSteps; ++i) {
+    for (int j = -kTurnSteps; j <= kTurnSteps; ++j) {
+      for (int k = -kTurnSteps; k <= kTurnSteps; ++k) {
+        if (i * i + j * j + k * k > kTurnSteps * kTurnSteps) continue;
+        const Vector3 turn = kTurnStep * Vector3(i, j, k);
+        grid.push_back({Vector3::Zero(), turn, support(probe.normals(Vector3::Zero(), turn, slack))});
+      }
+    }
+  }
+  return best_of(std::move(grid));
+}
+
+/// Along the best supported direction, usually up, no search is needed.
+std::vector<Candidate> shifts(Probe& probe, Slack slack) {
+  const Matrix3 axes = Eigen::SelfAdjointEigenSolver<Matrix3>()
+                           .computeDirect(probe.normals(Vector3::Zero(), Vector3::Zero(), slack))
+                           .eigenvectors();
+  std::vector<Candidate> grid;
+  for (int i = -kShiftSteps; i <= kShiftSteps; ++i) {
+    for (int j = -kShiftSteps; j <= kShiftSteps; ++j) {
+      if (i * i + j * j > kShiftSteps * kShiftSteps) continue;
+      const Vector3 shift = kShiftStep * (i * axes.col(0) + j * axes.col(1));
+      grid.push_back({shift, Vector3::Zero(), support(probe.normals(shift, Vector3::Zero(), slack))});
+    }
+  }
+  return best_of(std::move(grid));
+}
+
+}  // namespace
+
+PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot> lidar, int reference, Unknown unknown,
+                ScanMatcher& matcher) {
+  PoseTerm best_term;
+  double best_support = -1;
+  const auto try_from = [&](std::vector<Knot> knots, const Candidate& candidate, Slack slack) {
+    const Vector3 centre = knots[reference].pose.translation();
+    Pose move = Pose::Identity();
+    move.linear() = so3::exp(candidate.turn);
+    move.translation() = centre + candidate.shift - move.linear() * centre;
+    for (Knot& knot : knots) knot.pose = move * knot.pose;
+    matcher.reset(points, map, centre + candidate.shift);
+    const PoseTerm term = matcher.align(knots, reference, slack);
+    const double found = support(matcher.fit().normals);
+    if (!(found > kClearlyBetter * best_support)) return;
+    best_support = found;
+    best_term = term;
+    std::copy(knots.begin(), knots.end(), lidar.begin());
+  };
+
+  std::vector<Knot> start(lidar.begin(), lidar.end());
+  try_from(start, {Vector3::Zero(), Vector3::Zero(), 0}, kNear);
+  if (unknown.attitude) {
+    const Slack slack{unknown.position ? kShiftStep : kNear.distance, kTurnStep / 2};
+    Probe probe(points, map, start, reference);
+    for (const Candidate& turn : turns(probe, slack)) try_from(start, turn, slack);
+    for (size_t b = 0; b < start.size(); ++b) start[b] = lidar[b];
+  }
+  if (unknown.position) {
+    const Slack slack{kShiftStep / 2, kNear.angle};
+    Probe probe(points, map, start, reference);
+    for (const Candidate& shift : shifts(probe, slack)) try_from(start, shift, slack);
+  }
+  return best_term;
+}
+
+}  // namespace legato

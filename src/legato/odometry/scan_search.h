@@ -1,0 +1,20 @@
+#pragma once
+
+#include <span>
+
+#include "legato/odometry/scan_matcher.h"
+
+namespace legato {
+
+/// What is not known of a scan's pose, beyond what ScanMatcher::align finds by itself.
+struct Unknown {
+  bool position = false;  ///< Within about 4 m.
+  bool attitude = false;  ///< Within about 0.6 rad.
+};
+
+/// Like ScanMatcher::align, but from the most promising of a grid of poses. The given pose wins unless another is
+/// clearly better, so a scene that looks the same from everywhere moves nothing.
+PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot> lidar, int reference, Unknown unknown,
+                ScanMatcher& matcher);
+
+}  // namespace legato
