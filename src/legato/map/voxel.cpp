@@ -16,9 +16,9 @@ constexpr double kLeastThickness = 0.01;
 constexpr double kLeastWidth = 0.04;
 constexpr double kLeastWidthShare = 0.06;
 /// The most variance across a plane, as a share of that along its shorter side.
-constexpr double kMostRoundness = 0.15;
+constexpr double kMostRoundness = 0.08;
 /// A round patch is a curved or a rough one, whose fit depends on the point of view. Its variance is raised.
-constexpr double kRoundnessPenalty = 30;
+constexpr double kRoundnessPenalty = 100;
 /// One ring that bends round a corner lies in a plane too, but that plane passes through the sensor.
 constexpr double kLeastIncidence = 0.01;
 
@@ -44,7 +44,8 @@ bool Voxel::refit(const Vector3& sensor, double size) {
   if (fit.normal.dot(ray) > 0) fit.normal = -fit.normal;
   const double least_width = std::max(std::min(kLeastWidth, 0.2 * size), kLeastWidthShare * size);
   const double thickness = (count * across + kPriorPoints * kPriorNoise * kPriorNoise) / (count + kPriorPoints - 3);
-  const bool planar = width > least_width * least_width && thickness < kMostRoundness * width &&
+  // A first fit is often to a sliver at the edge of the view, so it takes a second to make a plane.
+  const bool planar = fits > 0 && width > least_width * least_width && thickness < kMostRoundness * width &&
                       std::pow(fit.normal.dot(ray), 2) > kLeastIncidence * kLeastIncidence * ray.squaredNorm();
 
   const double inflation = (1 + 6 / count) * (1 + kRoundnessPenalty * thickness / width);

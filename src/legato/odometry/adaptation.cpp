@@ -14,7 +14,7 @@ constexpr double kFirstAccelNoise = 0.1;
 
 /// A body at rest may start to move at any moment.
 constexpr double kLeastLinearQc = 0.1;
-constexpr double kLeastAngularQc = 0.1;
+constexpr double kLeastAngularQc = 0.01;
 
 constexpr double kMostQc = 1e7;
 /// A lidar's own faults repeat with each sweep, and a supple enough trajectory would follow them. So without an IMU to

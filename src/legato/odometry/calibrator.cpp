@@ -24,8 +24,8 @@ struct Kind {
 };
 enum KindIndex : std::uint8_t { kLever, kRotation, kDelay };
 constexpr std::array<Kind, 3> kKinds{{{Parameters::kLever, 3, 0.3, 0.05, 200},
-                                      {Parameters::kRotation, 3, 0.1, 0.5 * kDegree, 3},
-                                      {Parameters::kDelay, 1, 0.05, 0.0015, 3}}};
+                                      {Parameters::kRotation, 3, 0.1, 0.5 * kDegree, 12},
+                                      {Parameters::kDelay, 1, 0.05, 0.0015, 6}}};
 /// A value that was learnt has no claim to be right, so it gets this share of the tolerance.
 constexpr double kLearntShare = 0.25;
 /// A slow IMU misses part of the motion, so a delay below this share of its period is not believed.

@@ -8,7 +8,8 @@ namespace {
 /// A direction is weak while it has less than this share of the squared normals. Noise in them gives about a tenth of
 /// it.
 constexpr double kWeakShare = 2e-3;
-constexpr double kSameDirection = 0.05;
+constexpr double kScantShare = 8e-3;
+constexpr double kSameDirection = 0.005;
 /// The variance may take this long to come down.
 constexpr int kRecoveryScans = 20;
 
@@ -23,6 +24,7 @@ void Degeneracy::update(const Matrix3& normals, const Matrix3& covariance) {
   }
 
   solver.computeDirect(normals);
+  scant_ = solver.eigenvalues()[0] < kScantShare * normals.trace();
   WeakDirections found = no_weak_directions();
   Matrix3 projection = Matrix3::Zero();
   for (int i = 0; i < 2; ++i) {

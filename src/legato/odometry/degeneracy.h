@@ -12,6 +12,8 @@ class Degeneracy {
 
   const WeakDirections& weak() const { return weak_; }
   bool degenerate() const { return !weak_[0].isZero(); }
+  /// Whether some direction rests on few points, if not yet on too few.
+  bool scant() const { return scant_; }
   /// What is mapped after a drift is off by that drift. So when the scene takes hold again and the variance against the
   /// map drops, the drop belongs here. In the world.
   const Matrix3& drift() const { return drift_; }
@@ -22,6 +24,7 @@ class Degeneracy {
   Matrix3 projection_ = Matrix3::Zero(), variance_ = Matrix3::Zero();
   Matrix3 drift_ = Matrix3::Zero();
   int scans_since_ = 0;
+  bool scant_ = false;
 };
 
 }  // namespace legato

@@ -13,7 +13,7 @@ constexpr double kGravitySigma = 0.5;    // rad
 constexpr double kGyroBiasSigma = 0.05;  // rad/s
 constexpr double kAccelBiasSigma = 0.2;  // m/s²
 /// The map tilts as it drifts, so gravity turns in it, rad/√s.
-constexpr double kGravityWalk = 3e-5;
+constexpr double kGravityWalk = 5e-5;
 
 }  // namespace
 

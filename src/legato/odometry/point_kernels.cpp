@@ -72,7 +72,8 @@ std::array<float, 28> sum_plane_terms(PointSpan points, PlaneSpan<const float> p
 
     Vec along_u = dot(nx, ny, nz, all(u[0]), all(u[1]), all(u[2]));
     Vec along_v = dot(nx, ny, nz, all(v[0]), all(v[1]), all(v[2]));
-    const auto noise = hn::Lt(hn::MulAdd(along_u, along_u, hn::Mul(along_v, along_v)), all(how.insignificant));
+    const auto noise = hn::Or(hn::Lt(hn::MulAdd(along_u, along_u, hn::Mul(along_v, along_v)), all(how.insignificant)),
+                              hn::Lt(precision, all(how.least_precision)));
     along_u = hn::IfThenElseZero(noise, along_u);
     along_v = hn::IfThenElseZero(noise, along_v);
     nx = hn::NegMulAdd(along_u, all(u[0]), hn::NegMulAdd(along_v, all(v[0]), nx));

@@ -26,6 +26,7 @@ struct PlaneWeighting {
   /// Unit vectors, or zero. A normal whose squared part along them is below `insignificant` has that part ignored.
   std::array<std::array<float, 3>, 2> weak;
   float insignificant;
+  float least_precision;  ///< So has the normal of any plane that is less precise than this.
 };
 
 /// With J = (n, (p − sensor) × n) and r the distance from the plane: the upper triangle of Σ w [J r]ᵀ [J r], by rows.

@@ -10,15 +10,18 @@ namespace legato {
 namespace {
 
 /// Of the robust loss, in standard deviations.
-constexpr double kLossScale = 3;
+constexpr double kLossScale = 2.3;
+/// Points within this many standard deviations of their planes are inliers.
+constexpr float kInlierSigmas = 3;
 /// The loss's curvature, as a share of what reweighting takes it for. With it, steps are not short.
 constexpr double kCurvature = 0.8;
-/// Points share the errors of their planes, so each counts as less than one measurement.
-constexpr double kPointWorth = 0.5;
+
 /// Planes are looked up again when the points have moved this far, m.
 constexpr double kRematchDistance = 0.05;
 /// Less of a unit normal than this along a weak direction is taken for noise.
 constexpr double kSignificantNormal = 0.3;
+/// So is any of a plane that is thicker than this, m. Where the view ends across a corner, the slice of it looks flat.
+constexpr double kSignificantPlane = 0.07;
 /// Planes up to this standard deviation count in full towards a Fit, m.
 constexpr double kThinPlane = 0.04;
 /// A direction that has less than this share of the normals cannot disagree.
@@ -82,13 +85,14 @@ PoseTerm ScanMatcher::term(int index, const Knot& lidar, Slack slack, const Weak
                        .turn_squared = static_cast<float>(slack.angle * slack.angle),
                        .loss_scale_squared = static_cast<float>(kLossScale * kLossScale),
                        .weak = {floats<double>(frame_from_world * weak[0]), floats<double>(frame_from_world * weak[1])},
-                       .insignificant = static_cast<float>(kSignificantNormal * kSignificantNormal)});
+                       .insignificant = static_cast<float>(kSignificantNormal * kSignificantNormal),
+                       .least_precision = static_cast<float>(1 / (kSignificantPlane * kSignificantPlane))});
 
   Matrix6 information;
   Vector6 gradient;
   for (int a = 0, k = 0; a < 6; ++a) {
-    for (int b = a; b < 6; ++b) information(a, b) = information(b, a) = kPointWorth * kCurvature * sums[k++];
-    gradient[a] = kPointWorth * sums[k++];
+    for (int b = a; b < 6; ++b) information(a, b) = information(b, a) = kCurvature * sums[k++];
+    gradient[a] = sums[k++];
   }
   const Matrix3 rotation = frame_from_lidar.linear();
   PoseTerm term{.world_from_lidar = lidar.pose};
@@ -102,7 +106,7 @@ PoseTerm ScanMatcher::term(int index, const Knot& lidar, Slack slack, const Weak
 }
 
 Fit ScanMatcher::fit() const {
-  const PlaneTally tally = tally_planes(placed(0, static_cast<int>(placed_[0].size())), planes(0), kLossScale,
+  const PlaneTally tally = tally_planes(placed(0, static_cast<int>(placed_[0].size())), planes(0), kInlierSigmas,
                                         static_cast<float>(kThinPlane * kThinPlane));
   if (tally.inliers == 0) return {};
   const Matrix3 all = symmetric(tally.normals), inliers = symmetric(tally.inlier_normals);
@@ -145,18 +149,22 @@ PoseTerm ScanMatcher::align(std::span<Knot> lidar, int reference, Slack slack) {
 
 void insert_scan(const BinnedPoints& points, std::span<const Knot> lidar, PlaneMap& map) {
   if (points.bins.empty()) return;
+  // A plane needs two fits, and voxels are split between them. The first scan has to serve for both.
+  const int rounds = map.empty() ? 2 : 1;
   const Vector3 sensor = lidar[lidar.size() / 2].pose.translation();
   const MapFrame frame = map.frame_near(sensor);
   thread_local std::array<std::vector<float>, 3> placed;
   auto& [x, y, z] = placed;
   for (std::vector<float>& values : placed) values.resize(points.x.size());
-  for (size_t b = 0; b < points.bins.size(); ++b) {
-    const BinnedPoints::Bin& bin = points.bins[b];
-    transform_points(moving_pose(lidar[b], frame.from_world), points.span(bin), &points.time[bin.begin], x.data(),
-                     y.data(), z.data());
-    map.insert(frame, {x.data(), y.data(), z.data(), bin.count});
+  for (int round = 0; round < rounds; ++round) {
+    for (size_t b = 0; b < points.bins.size(); ++b) {
+      const BinnedPoints::Bin& bin = points.bins[b];
+      transform_points(moving_pose(lidar[b], frame.from_world), points.span(bin), &points.time[bin.begin], x.data(),
+                       y.data(), z.data());
+      map.insert(frame, {x.data(), y.data(), z.data(), bin.count});
+    }
+    map.refit(sensor);
   }
-  map.refit(sensor);
 }
 
 }  // namespace legato

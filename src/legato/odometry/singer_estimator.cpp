@@ -28,6 +28,8 @@ constexpr Time kLongestStartUpGap = milliseconds(300);
 constexpr int kFirstAdaptations = 2;
 /// A map of one scan needs this many times the usual points.
 constexpr int kFirstMapFactor = 3;
+/// So does a scene in which only a few small or distant things show the way.
+constexpr int kScantFactor = 4;
 
 class SingerEstimator final : public Estimator {
  public:
@@ -119,13 +121,14 @@ class SingerEstimator final : public Estimator {
     pending.health = {.status = Status::kCoasting, .segment = segment_};
     const Time delay = from_seconds(parameters().lidar_delay());
     pending.has_gyro = inertial_.measures_turn({span.begin + delay, span.end + delay}, parameters());
+    const int factor = degeneracy_.scant() ? kScantFactor : 1;
     const auto seed = static_cast<std::uint32_t>(2 * index);
-    draw_points(
-        scan, span,
-        {static_cast<size_t>(options_.matched_points), options_.min_range, options_.max_range, seed, !pending.has_gyro},
-        pending.matched);
     draw_points(scan, span,
-                {static_cast<size_t>(options_.inserted_points) * (window_ && !start_up_ ? 1 : kFirstMapFactor),
+                {static_cast<size_t>(options_.matched_points) * factor, options_.min_range, options_.max_range, seed,
+                 !pending.has_gyro},
+                pending.matched);
+    draw_points(scan, span,
+                {static_cast<size_t>(options_.inserted_points) * (window_ && !start_up_ ? factor : kFirstMapFactor),
                  options_.min_range, options_.max_range, seed + 1},
                 pending.inserted);
     return pending;

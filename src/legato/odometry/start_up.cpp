@@ -9,6 +9,7 @@ namespace {
 
 constexpr Time kDuration = std::chrono::milliseconds(350);
 constexpr size_t kLeastScans = 3, kMostScans = 12;
+
 constexpr int kMostRounds = 5;
 /// Rounds end when the ends of the first scan move less than this, m.
 constexpr double kSettled = 0.02;
@@ -33,8 +34,7 @@ void StartUp::anchor(const PendingScan& scan, PlaneMap& map, Window& window) {
                     .information = Matrix6::Identity() / (kAnchorSigma * kAnchorSigma)});
   map.clear();
   lidar_knots(window, scan.inserted, lidar_);
-  // Voxels are split between insertions, so the finer ones fill on a later one.
-  for (int i = 0; i < 2; ++i) insert_scan(scan.inserted, lidar_, map);
+  insert_scan(scan.inserted, lidar_, map);
 }
 
 bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& window, const Noise& noise) {
