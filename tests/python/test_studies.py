@@ -28,7 +28,7 @@ def test_room_pools_its_sequences_and_threads_change_nothing(command, tmp_path):
     assert {key: list(row) for key, row in found.items()} == {
         key: ["slow", "medium", "fast"] for key in ("imu-input", "lio")
     }
-    assert all(0 < rmse < 0.005 for rmse in [found["lio"]["slow"], *found["imu-input"].values()])
+    assert all(0 < rmse < 0.005 for rmse in [*found["lio"].values(), *found["imu-input"].values()])
     runs = csv.DictReader((tmp_path / "all/runs.csv").read_text().splitlines())
     errors = {run["seed"]: float(run["ate_rmse"]) for run in runs if (run["estimator"], run["case"]) == ("lio", "fast")}
     assert errors["5"] != errors["6"]

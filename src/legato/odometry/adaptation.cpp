@@ -7,8 +7,7 @@ namespace legato {
 namespace {
 
 /// Enough for a brisk walk. They are forgotten within a second or two.
-constexpr double kFirstLinearQc = 100;
-constexpr double kFirstAngularQc = 100;
+constexpr double kFirstQc = 100;
 constexpr double kFirstGyroNoise = 0.01;
 constexpr double kFirstAccelNoise = 0.1;
 
@@ -17,10 +16,10 @@ constexpr double kLeastLinearQc = 0.1;
 constexpr double kLeastAngularQc = 0.01;
 
 constexpr double kMostQc = 1e7;
+constexpr double kLargeAlpha = 50;  // 1/s
 /// A lidar's own faults repeat with each sweep, and a supple enough trajectory would follow them. So without an IMU to
-/// vouch for it, Qc does not rise beyond these.
-constexpr double kMostUnfeltLinearQc = 2000;
-constexpr double kMostUnfeltAngularQc = 2000;
+/// vouch for it, Qc does not rise beyond this.
+constexpr double kMostUnfeltQc = 2000;
 constexpr double kLeastVouchingRate = 30;  // Hz
 
 /// Noise densities, per √Hz. Errors of scale and alignment keep even a fine IMU from doing better.
@@ -49,9 +48,11 @@ Adaptation::Adaptation(const OdometryOptions& options, int imus) {
     noise_.variance.push_back(given.value_or(first));
     evidence_.push_back({.fixed = given.has_value()});
   };
-  for (size_t axis = 0; axis < 6; ++axis) {
+  for (int axis = 0; axis < 6; ++axis) {
+    if (!options.alpha.empty())
+      qc_unit_[axis] = square(std::max(1.0, options.alpha[axis % options.alpha.size()] / kLargeAlpha));
     add(options.qc.empty() ? std::nullopt : std::optional(options.qc[axis % options.qc.size()]),
-        axis < 3 ? kFirstLinearQc : kFirstAngularQc);
+        kFirstQc * qc_unit_[axis]);
   }
 
   const auto variance = [](std::optional<double> sigma) {
@@ -88,8 +89,9 @@ void Adaptation::learn(std::span<const Residual> residuals, double seconds, std:
   for (int axis = 0; axis < 6; ++axis) {
     const bool linear = axis < 3;
     noise_.felt[axis / 3] = felt[axis / 3] >= 3 * kLeastVouchingRate * seconds;
-    const double unfelt = std::max(noise_.variance[axis], linear ? kMostUnfeltLinearQc : kMostUnfeltAngularQc);
-    update(axis, linear ? kLeastLinearQc : kLeastAngularQc, noise_.felt[axis / 3] ? kMostQc : unfelt);
+    const double unfelt = std::max(noise_.variance[axis], kMostUnfeltQc * qc_unit_[axis]);
+    update(axis, (linear ? kLeastLinearQc : kLeastAngularQc) * qc_unit_[axis],
+           noise_.felt[axis / 3] ? kMostQc * qc_unit_[axis] : unfelt);
   }
 
   for (int imu = 0; imu < static_cast<int>(imus.size()); ++imu) {
@@ -107,7 +109,7 @@ void Adaptation::raise(int source, double variance) {
 }
 
 void Adaptation::doubt_prior() {
-  for (int axis = 0; axis < 6; ++axis) raise(axis, kDoubtedQc);
+  for (int axis = 0; axis < 6; ++axis) raise(axis, kDoubtedQc * qc_unit_[axis]);
 }
 
 void Adaptation::doubt_imus() {

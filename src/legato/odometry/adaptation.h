@@ -31,6 +31,8 @@ class Adaptation {
 
   Noise noise_;
   std::vector<Evidence> evidence_;
+  Vector6 qc_unit_ =
+      Vector6::Ones();  ///< Where α is very large the motion goes by Qc / α², so the limits on Qc grow with α².
 };
 
 }  // namespace legato

@@ -1,26 +1,41 @@
 #include "legato/odometry/degeneracy.h"
 
 #include <Eigen/Eigenvalues>
+#include <utility>
 
 namespace legato {
 namespace {
 
-/// A direction is weak while it has less than this share of the squared normals. Noise in them gives about a tenth of
+/// A direction is weak while it has less than this share of the squared normals. Noise in them gives a fraction of
 /// it.
-constexpr double kWeakShare = 2e-3;
+constexpr double kWeakShare = 1.2e-3;
 constexpr double kScantShare = 8e-3;
+constexpr double kMostUnanchored = 0.025;  // m
 constexpr double kSameDirection = 0.005;
 /// The variance may take this long to come down.
 constexpr int kRecoveryScans = 20;
 
 }  // namespace
 
+WeakDirections Degeneracy::take_anchors() {
+  anchored_ = variance_.trace() > kMostUnanchored * kMostUnanchored && degenerate();
+  return anchored_ ? weak_ : no_weak_directions();
+}
+
 void Degeneracy::update(const Matrix3& normals, const Matrix3& covariance) {
   Eigen::SelfAdjointEigenSolver<Matrix3> solver;
   if (scans_since_ < kRecoveryScans && !projection_.isZero()) {
     solver.computeDirect(Matrix3(variance_ - projection_ * Matrix3(covariance * projection_)));
     const Matrix3& axes = solver.eigenvectors();
-    drift_ += axes * solver.eigenvalues().cwiseMax(0).asDiagonal() * axes.transpose();
+    const Matrix3 drop = axes * solver.eigenvalues().cwiseMax(0).asDiagonal() * axes.transpose();
+    const double sigma = std::sqrt(drop.trace());
+    drift_ += drop;
+    if (std::exchange(anchored_, false) && sigma > 0) {
+      drift_ += 2 * slid_ / sigma * drop;
+      slid_ += sigma;
+    }
+  } else {
+    slid_ = 0;
   }
 
   solver.computeDirect(normals);

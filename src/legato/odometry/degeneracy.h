@@ -12,6 +12,10 @@ class Degeneracy {
 
   const WeakDirections& weak() const { return weak_; }
   bool degenerate() const { return !weak_[0].isZero(); }
+  /// Whatever comes into view is mapped from the drifted position, and says nothing of the drift. Taken for a fix, it
+  /// would spoil the velocity. So once there is some drift, the window is to be anchored afresh: this returns along
+  /// what.
+  WeakDirections take_anchors();
   /// Whether some direction rests on few points, if not yet on too few.
   bool scant() const { return scant_; }
   /// What is mapped after a drift is off by that drift. So when the scene takes hold again and the variance against the
@@ -25,6 +29,8 @@ class Degeneracy {
   Matrix3 drift_ = Matrix3::Zero();
   int scans_since_ = 0;
   bool scant_ = false;
+  bool anchored_ = false;
+  double slid_ = 0;  ///< The standard deviations dropped at anchors. They share one velocity error, so they add up.
 };
 
 }  // namespace legato

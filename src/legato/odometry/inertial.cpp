@@ -10,7 +10,7 @@ namespace {
 using std::chrono::milliseconds;
 
 /// A slow IMU may have no sample within a scan.
-constexpr Time kUpMargin = milliseconds(100);
+constexpr Time kUpMargin = milliseconds(100), kOldestUp = milliseconds(500);
 constexpr Time kLongestTurn = milliseconds(300);
 constexpr Time kLongestUnmeasured = milliseconds(25);
 constexpr int kTurnsPerCheck = 4;
@@ -45,16 +45,20 @@ void Inertial::add(const ImuSample& sample) {
 }
 
 std::optional<Vector3> Inertial::felt_up(Interval times, const Parameters& parameters) const {
-  Vector3 sum = Vector3::Zero();
+  Vector3 sum = Vector3::Zero(), earlier = Vector3::Zero();
   for (int imu = 0; imu < static_cast<int>(streams_.size()); ++imu) {
     for (size_t i = 0; feels_up(imu) && i < streams_[imu].waiting(); ++i) {
       const ImuFactor sample = streams_[imu].peek(i, parameters);
       if (sample.time > times.end + (sum.isZero() ? kUpMargin : Time(0))) break;
-      if (sample.time >= times.begin - (streams_[imu].rate() > 30 ? Time(0) : kUpMargin)) {
-        sum += parameters.body_from_imu(imu).linear() * sample.value.head<3>();
+      const Vector3 force = parameters.body_from_imu(imu).linear() * sample.value.head<3>();
+      if (sample.time >= times.begin) {
+        sum += force;
+      } else if (sample.time >= times.begin - kOldestUp) {
+        earlier = force;
       }
     }
   }
+  if (sum.isZero()) sum = earlier;
   return sum.isZero() ? std::nullopt : std::optional(sum.normalized());
 }
 
@@ -62,12 +66,15 @@ bool Inertial::measures_turn(Interval times, const Parameters& parameters) const
   return std::any_of(streams_.begin(), streams_.end(), [&](const ImuStream& stream) {
     // The window already has the samples up to its last knot.
     Time covered = times.begin + knot_spacing_;
-    for (size_t i = 0; i < stream.waiting() && covered < times.end; ++i) {
+    bool any = false;
+    for (size_t i = 0; i < stream.waiting() && (!any || covered < times.end); ++i) {
       const ImuFactor sample = stream.peek(i, parameters);
       if (sample.time > covered + kLongestUnmeasured) break;
-      if (sample.usable[3] && sample.usable[4] && sample.usable[5]) covered = std::max(covered, sample.time);
+      if (!sample.usable[3] || !sample.usable[4] || !sample.usable[5]) continue;
+      any = true;
+      covered = std::max(covered, sample.time);
     }
-    return stream.waiting() > 0 && covered + kLongestUnmeasured >= times.end;
+    return any && covered + kLongestUnmeasured >= times.end;
   });
 }
 

@@ -5,6 +5,10 @@
 namespace legato {
 namespace {
 
+/// Before its first knot, as after a gap that no window spanned, a motion is known for no longer than this.
+constexpr Time kBackwardReach = std::chrono::milliseconds(100);
+constexpr double kUnknownVariance = 100;
+
 class KnotMotion final : public Motion {
  public:
   KnotMotion(const Window& window, Interval span, const Noise& noise, const Matrix3& drift)
@@ -55,7 +59,7 @@ class KnotMotion final : public Motion {
     if (time >= knots_.back().time) return prior_->predict(knots_.back(), time);
     if (time < knots_.front().time) {
       Knot knot = knots_.front();
-      knot.pose = knot.pose * se3::exp(to_seconds(time - knot.time) * knot.velocity);
+      knot.pose = knot.pose * se3::exp(to_seconds(std::max(time - knot.time, -kBackwardReach)) * knot.velocity);
       return knot;
     }
     const size_t k = segment_at(time);
@@ -65,6 +69,7 @@ class KnotMotion final : public Motion {
   /// Knots are so close that a straight line between their covariances will do.
   KnotMatrix covariance_at(Time time) const {
     if (time >= knots_.back().time) return prior_->predict_covariance(knots_.back(), covariances_.back(), qc_, time);
+    if (time < knots_.front().time - kBackwardReach) return kUnknownVariance * KnotMatrix::Identity();
     if (time < knots_.front().time) return covariances_.front();
     const size_t k = segment_at(time);
     const double share = to_seconds(time - knots_[k].time) / to_seconds(prior_->spacing());
@@ -89,7 +94,7 @@ class UnknownMotion final : public Motion {
   Interval span() const override { return span_; }
   Pose pose_at(Time /*time*/) const override { return pose_; }
   State state_at(Time time) const override {
-    const Matrix6 wide = Vector6(100, 100, 100, 10, 10, 10).asDiagonal();
+    const Matrix6 wide = kUnknownVariance * Matrix6::Identity();
     return {.time = time, .world_from_body = pose_, .pose_covariance = wide, .velocity_covariance = wide};
   }
 

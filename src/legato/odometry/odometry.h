@@ -26,6 +26,7 @@ class Odometry {
   ~Odometry();
 
   /// Throws InputError if the sample names an IMU that the rig does not have.
+  /// Up to 60,000 samples of each IMU wait for their scan; beyond that the oldest are dropped.
   void add_imu(const ImuSample& sample);
   void add_scan(const Scan& scan);
   /// Makes every scan final. Nothing can be added afterwards.

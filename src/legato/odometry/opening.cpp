@@ -40,7 +40,6 @@ Window open_window(const Model& model, const Knot& first, const Parameters& para
 }
 
 void walk_parameters(Window& window, const OdometryOptions& options, double seconds) {
-  if (seconds == 0) return;
   const auto walk = [&](int first, int count, double rate) {
     for (int i = 0; i < count; ++i) window.diffuse(first + i, rate * rate * seconds);
   };

@@ -106,20 +106,35 @@ void Quadratic::add_to(gp::BlockTridiagonal& system, int block) const {
   }
 }
 
-// With h the parameter's column of H: H ← H − h hᵀ / (hᵢ + 1 / variance), and r likewise.
-void Quadratic::diffuse(int parameter, double variance) {
-  const int height = kKnotSize + equations_.border_size();
+// For a random step along a direction d, with h = H d: H ← H − h hᵀ / (dᵀh + 1 / variance), and r likewise.
+// `row` is dᵀ [H r].
+void Quadratic::loosen(const std::vector<double>& row, double gain) {
   const std::ptrdiff_t s = equations_.stride();
+  const int width = static_cast<int>(s) - kBorder;
   double* rows = equations_.rows(0);
-  thread_local std::vector<double> column, row;
-  column.resize(height);
-  for (int i = 0; i < height; ++i) column[i] = rows[i * s + kBorder + parameter];
-  row.assign(rows + (kKnotSize + parameter) * s, rows + (kKnotSize + parameter + 1) * s);
-  std::copy_n(column.begin(), kKnotSize, row.begin());
-  const double gain = -variance / (1 + variance * column[kKnotSize + parameter]);
-  gp::multiply_add({rows, s}, {column.data(), 1, 0}, {row.data(), s}, kKnotSize, 1, kSecond, gain);
-  gp::multiply_add({rows + kBorder, s}, {column.data(), 1, 0}, {&row[kBorder], s}, height, 1,
-                   static_cast<int>(s) - kBorder, gain);
+  gp::multiply_add({rows, s}, {row.data(), 1, 0}, {row.data(), s}, kKnotSize, 1, kSecond, -gain);
+  gp::multiply_add({rows + kBorder, s}, {row.data(), 1, 0}, {&row[kBorder], s}, kKnotSize, 1, width, -gain);
+  gp::multiply_add({equations_.rows(1) + kBorder, s}, {&row[kBorder], 1, 0}, {&row[kBorder], s},
+                   equations_.border_size(), 1, width, -gain);
+}
+
+void Quadratic::diffuse(int parameter, double variance) {
+  const std::ptrdiff_t s = equations_.stride();
+  thread_local std::vector<double> row;
+  row.assign(equations_.rows(1) + parameter * s, equations_.rows(1) + (parameter + 1) * s);
+  for (int i = 0; i < kKnotSize; ++i) row[i] = equations_.border(0)(i, parameter);
+  loosen(row, variance / (1 + variance * row[kBorder + parameter]));
+}
+
+void Quadratic::anchor(const Vector3& direction, double sigma) {
+  const Vector3 d = knots_[0].pose.linear().transpose() * direction;
+  const std::ptrdiff_t s = equations_.stride();
+  std::vector<double> row(s, 0.0);
+  for (int i = 0; i < 3; ++i) {
+    for (int j = 0; j < s; ++j) row[j] += d[i] * equations_.rows(0)[i * s + j];
+  }
+  loosen(row, 1 / d.dot(Vector3(row.data())));
+  equations_.diagonal(0).topLeftCorner<3, 3>() += d * d.transpose() / (sigma * sigma);
 }
 
 void Quadratic::change_world(const Pose& new_from_old) {

@@ -27,10 +27,14 @@ class Quadratic {
 
   /// For a cost on one knot: lets a parameter take a random step of this variance.
   void diffuse(int parameter, double variance);
+  /// For a cost on one knot: forgets its position along a direction in the world, and holds it where it was formed.
+  void anchor(const Vector3& direction, double sigma);
   void change_world(const Pose& new_from_old);
 
  private:
   void set_point(std::span<const Knot> knots, const Parameters& parameters);
+
+  void loosen(const std::vector<double>& row, double gain);
 
   gp::BlockTridiagonal equations_;
   std::array<Knot, 2> knots_;

@@ -10,7 +10,10 @@ constexpr Time kJoin = std::chrono::milliseconds(250);
 }  // namespace
 
 bool ScanLog::arrive(Interval span) {
-  if (span.begin <= cadence_.last()) return false;
+  if (span.begin <= cadence_.last()) {
+    ++out_of_order_;
+    return false;
+  }
   if (!span_) span_ = span;
   if (cadence_.add(span.begin) && span.begin > span_->end) gaps_.add({span_->end, span.begin});
   span_->end = std::max(span_->end, span.end);
@@ -45,6 +48,13 @@ void ScanLog::warn(std::vector<Warning>& warnings) const {
   add(blind_, "lidar-gap", "Scans had next to no points in range",
       "The IMU or the prior carried the pose meanwhile. Check for a covered lidar, and lidar.min_range and "
       "lidar.max_range.");
+  if (out_of_order_ > 0) {
+    warnings.push_back(
+        {"out-of-order",
+         fmt::format(
+             "Scans that were stamped no later than an earlier one were dropped: {} in all. Check the lidar's clock.",
+             out_of_order_)});
+  }
   const Vector3& weak = first_weak_direction_;
   add(degenerate_, "degenerate", "The scene did not constrain one direction",
       fmt::format(

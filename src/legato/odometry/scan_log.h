@@ -20,6 +20,8 @@ class ScanLog {
 
   /// Of all scans so far.
   std::optional<Interval> span() const { return span_; }
+  /// Zero until it is known.
+  Time period() const { return from_seconds(cadence_.period()); }
   void warn(std::vector<Warning>& warnings) const;
 
  private:
@@ -28,6 +30,7 @@ class ScanLog {
   Spans gaps_, blind_, degenerate_, lost_;
   Vector3 first_weak_direction_ = Vector3::Zero();
   int segment_ = 0;
+  std::int64_t out_of_order_ = 0;
 };
 
 }  // namespace legato

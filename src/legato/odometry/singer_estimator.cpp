@@ -25,6 +25,7 @@ constexpr double kMostCoastingSigma = 5;
 /// Start-up has no velocity to bridge a gap with.
 constexpr Time kLongestStartUpGap = milliseconds(300);
 
+constexpr double kReanchorSigma = 0.005;  // m
 constexpr int kFirstAdaptations = 2;
 /// A map of one scan needs this many times the usual points.
 constexpr int kFirstMapFactor = 3;
@@ -139,15 +140,20 @@ class SingerEstimator final : public Estimator {
     while (!pending_.empty() && to_seconds(next.end - pending_.front().span.end) >= 0.9 * options_.window) retire();
     if (!last_motion_) return;
     const Time needed = std::min(last_motion_->span().end, pending_.empty() ? next.begin : pending_.front().span.begin);
-    walk_parameters(*window_, options_, window_->marginalize(window_->time_of(needed), adaptation_.noise()));
+    const double dropped = window_->marginalize(window_->time_of(needed), adaptation_.noise());
+    if (dropped == 0) return;
     covariance_current_ = false;
+    walk_parameters(*window_, options_, dropped);
+    for (const Vector3& direction : degeneracy_.take_anchors()) {
+      if (!direction.isZero()) window_->anchor(direction, kReanchorSigma);
+    }
   }
 
   bool must_restart(Interval next) const {
-    if (start_up_) return next.begin - pending_.back().span.end > kLongestStartUpGap;
     const Interval times{window_->time_of(next.begin), window_->time_of(next.end)};
-    const bool up_at_last = !knows_up_ && inertial_.felt_up(times, parameters());
-    return astray_ || up_at_last || inertial_.misaligned() || next.begin - tracked_.time > kLongestCoast;
+    if (!knows_up_ && inertial_.felt_up(times, parameters())) return true;
+    if (start_up_) return next.begin - pending_.back().span.end > std::max(kLongestStartUpGap, 3 * log_.period() / 2);
+    return astray_ || inertial_.misaligned() || next.begin - tracked_.time > kLongestCoast;
   }
 
   /// Starts a window from where the lidar was last tracked.
@@ -188,12 +194,11 @@ class SingerEstimator final : public Estimator {
       if (!window_->step(adaptation_.noise())) return false;
       window_->compute_covariance();
       adapt(window_->time_of(pending_.back().span.begin));
-      window_->reweigh(window_->span().begin);
+      window_->reweigh();
     }
     if (!start_up_->add(pending_, map_, *window_, adaptation_.noise())) return false;
     if (StartUp::enough(pending_)) return finish_start_up();
     window_->compute_covariance();
-    covariance_current_ = true;
     return true;
   }
 
@@ -202,12 +207,12 @@ class SingerEstimator final : public Estimator {
     if (!start_up.known_map()) level();
     const std::vector<Tracker::Outcome> outcomes =
         start_up.finish(pending_, map_, *window_, adaptation_.noise(), tracker_);
-    size_t tracked = 0;
+    int balance = 0;
     for (size_t i = 0; i < outcomes.size(); ++i) {
       if (!outcomes[i].solved) return false;
-      tracked += outcomes[i].tracked ? 1 : 0;
+      if (!pending_[i].blind()) balance += outcomes[i].tracked ? 1 : -1;
     }
-    if (start_up.known_map() && 2 * tracked <= outcomes.size()) return false;
+    if (start_up.known_map() && balance <= 0) return false;
     window_->compute_covariance();
     covariance_current_ = has_world_ = true;
     for (size_t i = 0; i < outcomes.size(); ++i) judge(pending_[i], outcomes[i]);

@@ -18,7 +18,12 @@ constexpr double kAnchorSigma = 1e-4;
 /// The rigid terms do not see that a scan is bent, so they are believed no further than this.
 constexpr double kRigidShare = 0.1;
 
-size_t reference_of(const std::deque<PendingScan>& scans) { return (scans.size() - 1) / 2; }
+/// The middle scan, or the nearest before it that has points. The first always has.
+size_t reference_of(const std::deque<PendingScan>& scans) {
+  size_t reference = (scans.size() - 1) / 2;
+  while (reference > 0 && scans[reference].blind()) --reference;
+  return reference;
+}
 
 }  // namespace
 
@@ -39,6 +44,7 @@ void StartUp::anchor(const PendingScan& scan, PlaneMap& map, Window& window) {
 
 bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& window, const Noise& noise) {
   const size_t reference = known_map_ ? scans.size() : reference_of(scans);
+  const auto seeing = std::count_if(scans.begin(), scans.end(), [](const PendingScan& scan) { return !scan.blind(); });
   for (int round = 0; round < kMostRounds; ++round) {
     const PendingScan& first = scans.front();
     const auto bend = [&] {
@@ -53,7 +59,7 @@ bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& w
       const size_t middle = lidar_.size() / 2;
       // The first scan to be registered has no velocity to go by.
       const bool fresh = round == 0 && i + 1 == scans.size();
-      const Unknown unknown{.position = fresh && scans.size() <= 2,
+      const Unknown unknown{.position = fresh && seeing <= 2,
                             .attitude = fresh && (!scan.has_gyro || (known_map_ && i == 0))};
       PoseTerm term = search(scan.matched, map, lidar_, static_cast<int>(middle), unknown, matcher_);
       term.information *= kRigidShare;

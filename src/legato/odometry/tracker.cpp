@@ -65,7 +65,7 @@ Tracker::Outcome Tracker::track(const PendingScan& scan, const PlaneMap& map, co
       if (doubts > 1) adaptation.doubt_imus();
       window.remove_lidar(scan.index);
       window.restore(predicted_);
-      window.reweigh(window.span().begin);
+      window.reweigh();
       if (!window.step(job.noise)) return Outcome{.fit = {}, .solved = false};
       return match ? attempt(job, map, doubts > 0 ? kDoubtedSlack : surprise_) : Outcome{};
     };

@@ -29,7 +29,7 @@ int Window::segment_at(Time time) const {
 Knot Window::body_at(Time time) const {
   if (time >= span().end) return model_.prior->predict(knots().back(), time);
   const int k = segment_at(time);
-  return pieces_.empty() ? knots()[0] : model_.prior->interpolate(knots()[k], knots()[k + 1], time);
+  return model_.prior->interpolate(knots()[k], knots()[k + 1], time);
 }
 
 Knot Window::lidar_at(Time stamp) const {
@@ -68,8 +68,8 @@ void Window::remove_lidar(std::int64_t scan) {
   }
 }
 
-void Window::reweigh(Time from) {
-  for (size_t k = segment_at(from); k < pieces_.size(); ++k) pieces_[k]->stale = true;
+void Window::reweigh() {
+  for (const std::unique_ptr<Piece>& piece : pieces_) piece->stale = true;
 }
 
 void Window::change_world(const Pose& new_from_old) {
@@ -101,8 +101,7 @@ double Window::marginalize(Time time, const Noise& noise) {
   const int count = segment_at(time);
   if (count == 0) return 0;
   assemble(count, noise);
-  // If this fails the prior is spoilt, and so the next step fails.
-  system_.eliminate(count);
+  spoilt_ = spoilt_ || !system_.eliminate(count);
   past_.set_marginal(system_, knots()[count], parameters());
   for (int k = 0; k < count && spare_.size() < kMostSpare; ++k) spare_.push_back(std::move(pieces_[k]));
   pieces_.erase(pieces_.begin(), pieces_.begin() + count);
@@ -113,7 +112,7 @@ double Window::marginalize(Time time, const Noise& noise) {
 bool Window::step(const Noise& noise) {
   const int blocks = static_cast<int>(knots().size()), size = parameters().size();
   assemble(blocks - 1, noise);
-  if (!system_.eliminate(blocks)) return false;
+  if (spoilt_ || !system_.eliminate(blocks)) return false;
   parameter_equations_.resize(size, size + 1);
   parameter_equations_.leftCols(size) = system_.corner();
   parameter_equations_.col(size) = system_.border_rhs();

@@ -46,8 +46,8 @@ class Window {
   void add_imu(const ImuFactor& factor);
   void add_lidar(std::int64_t scan, Time stamp, const PoseTerm& term);
   void remove_lidar(std::int64_t scan);
-  /// Has the segments from that time on linearised again, for a new Noise or new robust weights.
-  void reweigh(Time from);
+  /// Has every segment linearised again, for a new Noise or new robust weights.
+  void reweigh();
   /// Goes back to values that it had with the same knots.
   void restore(const Values& values) { values_ = values; }
   void change_world(const Pose& new_from_old);
@@ -56,6 +56,8 @@ class Window {
   void hold(int parameter, bool held) { held_[parameter] = held; }
   /// Lets a parameter take a random step of this variance before the window.
   void diffuse(int parameter, double variance) { past_.diffuse(parameter, variance); }
+  /// Just after marginalising: measures positions along a direction from the first knot, not from the old map.
+  void anchor(const Vector3& direction, double sigma) { past_.anchor(direction, sigma); }
   /// Folds the knots before the segment that holds `time` into the prior. Returns the time dropped, in seconds.
   double marginalize(Time time, const Noise& noise);
 
@@ -88,6 +90,7 @@ class Window {
   Quadratic past_;
   std::vector<std::unique_ptr<Piece>> pieces_, spare_;
   std::vector<bool> held_;
+  bool spoilt_ = false;  ///< A marginalisation failed, so every step does.
 
   gp::BlockTridiagonal system_, inverse_;
   Eigen::MatrixXd parameter_equations_;

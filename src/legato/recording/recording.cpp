@@ -27,7 +27,6 @@ const Rig& Recording::rig() const { return impl_->plan.rig; }
 const RecordingOptions& Recording::options() const { return impl_->plan.options; }
 std::vector<std::string> Recording::notes() const { return impl_->sequencer.notes(); }
 std::vector<Warning> Recording::warnings() const { return impl_->sequencer.warnings(); }
-bool Recording::on_imu_clock() const { return impl_->plan.lidar.clock_offset != Time(0); }
 double Recording::progress() const { return impl_->sequencer.progress(); }
 
 Pose Recording::lidar_from(const std::string& frame) const {

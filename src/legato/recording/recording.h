@@ -58,8 +58,6 @@ class Recording : public MeasurementSource {
   std::vector<std::string> notes() const;
   /// What has been wrong so far.
   std::vector<Warning> warnings() const;
-  /// Whether the scans were moved onto the IMU's clock, so that what delay remains is the lidar's to make up.
-  bool on_imu_clock() const;
   /// The share that has been read, from 0 to 1.
   double progress() const;
   /// Where a frame of the recording is. Throws an InputError that lists the frames if it has no such one.

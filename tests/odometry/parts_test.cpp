@@ -1,0 +1,81 @@
+#include <gtest/gtest.h>
+
+#include <algorithm>
+
+#include "legato/core/lie.h"
+#include "legato/odometry/adaptation.h"
+#include "legato/odometry/degeneracy.h"
+#include "legato/odometry/gyro_aligner.h"
+
+namespace legato {
+namespace {
+
+using std::chrono::milliseconds;
+
+Vector3 wobble(double t) { return {2 * std::sin(3 * t), std::sin(5 * t + 1), 0.5 * std::cos(7 * t)}; }
+
+TEST(Cadence, TellsAGapFromTheUsualInterval) {
+  Cadence cadence(2.5, Time(0));
+  for (const int ms : {0, 100, 200, 400, 500}) EXPECT_FALSE(cadence.add(milliseconds(ms)));
+  EXPECT_EQ(cadence.add(milliseconds(1500)).value().begin, milliseconds(500));
+}
+
+TEST(ClipDetector, FindsALimitButNotAPeak) {
+  ClipDetector clipped(0.3), whole(0.3);
+  for (int i = 0; i < 400; ++i) {
+    clipped.add(milliseconds(10 * i), wobble(0.01 * i).cwiseMin(1.5).cwiseMax(-1.5));
+    whole.add(milliseconds(10 * i), wobble(0.01 * i));
+  }
+  EXPECT_EQ(clipped.limit(), 1.5);
+  EXPECT_TRUE(clipped.clipped(-1.5));
+  EXPECT_FALSE(clipped.clipped(1.49));
+  EXPECT_EQ(whole.limit(), 0);
+}
+
+GyroAligner aligner_after(const Matrix3& imu_from_lidar, double delay, const Vector3& axes) {
+  GyroAligner aligner(0);
+  for (int i = 0; i < 1000; ++i) {
+    const double t = 0.005 * i;
+    aligner.add_gyro(from_seconds(t), imu_from_lidar * wobble(t - delay).cwiseProduct(axes) + Vector3::Constant(0.05));
+    if (i % 20 == 0)
+      aligner.add_turn({from_seconds(t - 0.1), from_seconds(t)}, 0.1 * wobble(t - 0.05).cwiseProduct(axes));
+  }
+  return aligner;
+}
+
+TEST(GyroAligner, FindsAnyRotationAndADelayFromTurnsAboutTwoAxes) {
+  const Matrix3 rotation = so3::exp({2, -1.5, 1});
+  const GyroAligner aligner = aligner_after(rotation, -0.083, {1, 1, 0});
+  const GyroAligner::Alignment found = aligner.find(std::nullopt).value();
+  EXPECT_LT(so3::log(found.imu_from_lidar.transpose() * rotation).norm(), 0.02);
+  EXPECT_NEAR(found.delay, -0.083, 0.002);
+  EXPECT_FALSE(aligner.find(found));
+  EXPECT_FALSE(aligner_after(rotation, 0, {1, 0, 0}).find(std::nullopt));
+}
+
+TEST(Adaptation, FollowsTheErrorsUnlessAnOptionFixesIt) {
+  Adaptation adaptation({.accel_noise = 0.3}, 1);
+  const std::vector<ImuStream> imus{ImuStream(0)};
+  for (int step = 0; step < 100; ++step) {
+    std::vector<Residual> residuals;
+    for (const int source : {Noise::gyro(0), Noise::accel(0)}) {
+      const double variance = adaptation.noise().variance[source];
+      residuals.insert(residuals.end(), 30, {source, variance, std::sqrt(0.5 * 0.04 / variance), 0.5});
+    }
+    adaptation.learn(residuals, 0.1, imus);
+  }
+  EXPECT_NEAR(adaptation.noise().variance[Noise::gyro(0)], 0.04, 1e-3);
+  EXPECT_DOUBLE_EQ(adaptation.noise().variance[Noise::accel(0)], 0.09);
+}
+
+TEST(Degeneracy, KeepsTheVarianceThatGatheredAlongAWeakDirection) {
+  Degeneracy degeneracy;
+  degeneracy.update(Vector3(500, 0.1, 500).asDiagonal(), Vector3(1e-6, 0.04, 1e-6).asDiagonal());
+  EXPECT_NEAR(std::abs(degeneracy.weak()[0].y()), 1, 1e-9);
+  degeneracy.update(Vector3(500, 100, 500).asDiagonal(), 1e-6 * Matrix3::Identity());
+  EXPECT_FALSE(degeneracy.degenerate());
+  EXPECT_NEAR(degeneracy.drift()(1, 1), 0.04, 1e-5);
+}
+
+}  // namespace
+}  // namespace legato
