@@ -1,13 +1,11 @@
 """Measures the whole of `legato run`, with all default outputs: its time, or its memory on a long drive."""
 
-import argparse
 import json
 import os
 import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -78,24 +76,3 @@ def measure_memory(program: Path, duration: float, scratch: Path) -> None:
     print("Most in each tenth of the run, MB:", *(f"{max(tenth, default=0) / 1e6:.0f}" for tenth in tenths))
     sizes = (f"{name} {(out / name).stat().st_size / 1e6:.1f} MB" for name in ("map.ply", "report.html"))
     print("On disk:", ", ".join(sizes))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--program", type=Path, default=PROGRAM)
-    measures = parser.add_subparsers(dest="measure", required=True)
-    timing = measures.add_parser("time", help="beside RKO-LIO's own command, and beside reading the file")
-    timing.add_argument("bag", type=Path)
-    timing.add_argument("--rounds", type=int, default=5)
-    memory = measures.add_parser("memory", help="on a simulated drive; the default needs 10 GB in $TMPDIR")
-    memory.add_argument("--duration", type=float, default=1500, help="seconds; the default is over 20 km")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory(prefix="legato-") as scratch:
-        if arguments.measure == "time":
-            measure_time(arguments.program, arguments.bag, arguments.rounds, Path(scratch))
-        else:
-            measure_memory(arguments.program, arguments.duration, Path(scratch))
-
-
-if __name__ == "__main__":
-    main()

@@ -134,6 +134,8 @@ def test_a_full_disk_raises_oserror(walk, tmp_path):
 
 
 def test_ctrl_c_keeps_the_outputs_so_far(long_walk, tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job starts with it ignored.
+
     def interrupt(share):  # It can run only while the odometry does not hold the GIL.
         if share > 0.01:
             signal.raise_signal(signal.SIGINT)

@@ -63,22 +63,25 @@ Calibrator::Calibrator(const Rig& stated, bool enabled)
 }
 
 void Calibrator::realign(int imu, const Matrix3& imu_from_lidar, double delay, Parameters& parameters) {
+  const Matrix3 first_rotation = rig_.imus[imu].imu_from_lidar.linear();
   for (size_t i = 0; i < rig_.imus.size(); ++i) {
     const ImuMounting now = parameters.against_lidar(static_cast<int>(i));
     for (int kind = 0; kind < 3; ++kind) copy_group(kind, now, rig_.imus[i]);
   }
   ImuMounting& mounting = rig_.imus[imu];
   const ImuMounting before = mounting;
-  mounting.imu_from_lidar.linear() = imu_from_lidar;
-  mounting.delay = delay;
+  const bool turned = !before.mounting_known ||
+                      so3::log(first_rotation.transpose() * imu_from_lidar).norm() > kKinds[kRotation].first_sigma;
   mounting.mounting_known = true;
-  const std::array<double, 3> moved = distances(before, mounting);
-  // Whoever had the rotation wrong may well have had the lever arm wrong.
-  const bool turned = !before.mounting_known || moved[kRotation] > kKinds[kRotation].tolerance;
-  for (int kind = 0; kind < 3; ++kind) {
-    if (kind == kDelay ? moved[kDelay] > kKinds[kDelay].tolerance : turned)
-      groups_[imu][kind] = {.free = kind != kDelay, .learnt = true};
+  if (std::abs(delay - before.delay) > kKinds[kDelay].tolerance) groups_[imu][kDelay] = {.learnt = true};
+  mounting.delay = delay;
+  for (const int kind : {kLever, kRotation}) {
+    // Whoever had the rotation wrong may well have had the lever arm wrong. A wrong delay only dragged them along.
+    Group& group = groups_[imu][kind];
+    if (!group.learnt) copy_group(kind, stated_.imus[imu], mounting);
+    group = {.free = turned || (group.free && group.learnt), .learnt = turned || group.learnt};
   }
+  if (turned) mounting.imu_from_lidar.linear() = imu_from_lidar;
   parameters = Parameters::of(rig_);
   realigned_ = true;
   seconds_free_ = 0;
@@ -174,7 +177,8 @@ std::optional<Calibrator> Calibrator::next_pass(const Parameters& parameters, bo
     for (int k = 0; k < 3; ++k) {
       // One that is wrong drags the others along for a while. Those that came back keep their stated values.
       Group& group = next.groups_[imu][k];
-      const bool learnt = group.learnt || (group.free && moved[k] > kKinds[k].tolerance);
+      const bool guessed = k == kDelay ? stated_.imu_keeps_time : !stated.mounting_known;
+      const bool learnt = (group.learnt || group.free) && (guessed || moved[k] > kKinds[k].tolerance);
       copy_group(k, learnt ? found : stated, next.rig_.imus[imu]);
       group = {.free = realigned_ && group.free, .learnt = learnt};
     }
