@@ -127,6 +127,13 @@ TEST(SlowOdometry, StartsMovingInAnyAttitudeWithZUp) {
   }
 }
 
+TEST(Odometry, DoesNotInventAVelocityFromTheFirstScan) {
+  Simulation simulation({.scene = SceneKind::kRest, .duration = 0.15, .lidar_density = 0.05, .lidar_gap = {0.1, 1}});
+  Odometry odometry({}, simulation.rig());
+  feed(odometry, simulation);
+  EXPECT_LT(odometry.state_at(odometry.window()->end).velocity.norm(), 0.3);
+}
+
 TEST(SlowOdometry, RunsInEachModeAndWithThePapersSettings) {
   const SimulationOptions walk{.seed = 3, .duration = 4};
   expect_holds(walk, 0.005, {}, {.estimator = EstimatorKind::kLoGyro});

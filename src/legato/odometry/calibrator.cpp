@@ -62,7 +62,7 @@ Calibrator::Calibrator(const Rig& stated, bool enabled)
   if (stated.imu_keeps_time && !groups_.empty()) groups_[0][kDelay].learnt = true;
 }
 
-void Calibrator::realign(int imu, const Matrix3& imu_from_lidar, double delay, Parameters& parameters) {
+void Calibrator::realign(int imu, const Matrix3& imu_from_lidar, double delay, double rate, Parameters& parameters) {
   const Matrix3 first_rotation = rig_.imus[imu].imu_from_lidar.linear();
   for (size_t i = 0; i < rig_.imus.size(); ++i) {
     const ImuMounting now = parameters.against_lidar(static_cast<int>(i));
@@ -83,7 +83,8 @@ void Calibrator::realign(int imu, const Matrix3& imu_from_lidar, double delay, P
   }
   if (turned) mounting.imu_from_lidar.linear() = imu_from_lidar;
   parameters = Parameters::of(rig_);
-  realigned_ = true;
+  // A slow IMU shapes the trajectory too little for its delay alone to be worth another pass.
+  realigned_ = realigned_ || turned || rate >= kSlowRate || stated_.imu_keeps_time;
   seconds_free_ = 0;
 }
 

@@ -25,7 +25,7 @@ class Calibrator {
   /// Whether the IMU's rotation is known well enough for its samples to be used.
   bool usable(int imu) const { return rig_.imus[imu].mounting_known; }
   /// Takes an IMU's rotation and delay from a comparison of turns. The window must then start again.
-  void realign(int imu, const Matrix3& imu_from_lidar, double delay, Parameters& parameters);
+  void realign(int imu, const Matrix3& imu_from_lidar, double delay, double rate, Parameters& parameters);
 
   /// Sets the calibration's part of what a new window knows at its start.
   static void fill_sigma(Eigen::VectorXd& sigma);

@@ -12,7 +12,7 @@ using std::chrono::milliseconds;
 /// A slow IMU may have no sample within a scan.
 constexpr Time kUpMargin = milliseconds(100), kOldestUp = milliseconds(500);
 constexpr Time kLongestTurn = milliseconds(300);
-constexpr Time kLongestUnmeasured = milliseconds(25);
+
 constexpr int kTurnsPerCheck = 4;
 
 }  // namespace
@@ -62,19 +62,19 @@ std::optional<Vector3> Inertial::felt_up(Interval times, const Parameters& param
   return sum.isZero() ? std::nullopt : std::optional(sum.normalized());
 }
 
-bool Inertial::measures_turn(Interval times, const Parameters& parameters) const {
+bool Inertial::measures_turn(Interval times, Time pause, const Parameters& parameters) const {
   return std::any_of(streams_.begin(), streams_.end(), [&](const ImuStream& stream) {
     // The window already has the samples up to its last knot.
     Time covered = times.begin + knot_spacing_;
     bool any = false;
     for (size_t i = 0; i < stream.waiting() && (!any || covered < times.end); ++i) {
       const ImuFactor sample = stream.peek(i, parameters);
-      if (sample.time > covered + kLongestUnmeasured) break;
+      if (sample.time > covered + pause) break;
       if (!sample.usable[3] || !sample.usable[4] || !sample.usable[5]) continue;
       any = true;
       covered = std::max(covered, sample.time);
     }
-    return any && covered + kLongestUnmeasured >= times.end;
+    return any && covered + pause >= times.end;
   });
 }
 
@@ -120,7 +120,7 @@ std::optional<Vector3> Inertial::mean_up() const {
 
 void Inertial::realign(Parameters& parameters) {
   for (const auto& [imu, found] : std::exchange(realignments_, {}))
-    calibrator_.realign(imu, found.imu_from_lidar, found.delay, parameters);
+    calibrator_.realign(imu, found.imu_from_lidar, found.delay, streams_[imu].rate(), parameters);
   choose_axes();
 }
 

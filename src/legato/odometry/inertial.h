@@ -25,8 +25,8 @@ class Inertial {
 
   /// The mean specific force, in the body's axes, of the waiting samples from about then. It points roughly up.
   std::optional<Vector3> felt_up(Interval times, const Parameters& parameters) const;
-  /// Whether gyros measure all three axes, often, throughout those times.
-  bool measures_turn(Interval times, const Parameters& parameters) const;
+  /// Whether a gyro measures all three axes throughout those times, with no pause longer than `pause`.
+  bool measures_turn(Interval times, Time pause, const Parameters& parameters) const;
   /// Takes note of a scan that leaves the window, and counts its samples into `health`.
   void retire(const Window& window, Interval span, Health& health);
   /// Where the window does not estimate gravity: up in the world, by the mean of all specific force so far.

@@ -26,8 +26,9 @@ Model make_model(const OdometryOptions& options) {
 }
 
 Window open_window(const Model& model, const Knot& first, const Parameters& parameters, const Calibrator& calibrator) {
+  // The linear velocity is held until StartUp has two scans. Left free, it would fit the IMU's noise through ω × ν.
   KnotVector knot_sigma;
-  for (int i = 0; i < kKnotSize; ++i) knot_sigma[i] = std::array{3.0, 1.0, 20.0, 5.0, 10.0, 20.0}[i / 3];
+  for (int i = 0; i < kKnotSize; ++i) knot_sigma[i] = std::array{3.0, 1.0, 0.1, 5.0, 10.0, 20.0}[i / 3];
   Eigen::VectorXd sigma = Eigen::VectorXd::Constant(parameters.size(), kGravitySigma);
   for (int imu = 0; imu < static_cast<int>(parameters.imus.size()); ++imu) {
     sigma.segment<3>(Parameters::index(imu, Parameters::kGyroBias)).setConstant(kGyroBiasSigma);

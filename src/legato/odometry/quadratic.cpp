@@ -126,6 +126,14 @@ void Quadratic::diffuse(int parameter, double variance) {
   loosen(row, variance / (1 + variance * row[kBorder + parameter]));
 }
 
+void Quadratic::diffuse_velocity(double variance) {
+  const std::ptrdiff_t s = equations_.stride();
+  for (int i = 6; i < 9; ++i) {
+    const std::vector<double> row(equations_.rows(0) + i * s, equations_.rows(0) + (i + 1) * s);
+    loosen(row, variance / (1 + variance * row[i]));
+  }
+}
+
 void Quadratic::anchor(const Vector3& direction, double sigma) {
   const Vector3 d = knots_[0].pose.linear().transpose() * direction;
   const std::ptrdiff_t s = equations_.stride();

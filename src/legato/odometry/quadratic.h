@@ -27,6 +27,8 @@ class Quadratic {
 
   /// For a cost on one knot: lets a parameter take a random step of this variance.
   void diffuse(int parameter, double variance);
+  /// The same for the knot's linear velocity.
+  void diffuse_velocity(double variance);
   /// For a cost on one knot: forgets its position along a direction in the world, and holds it where it was formed.
   void anchor(const Vector3& direction, double sigma);
   void change_world(const Pose& new_from_old);

@@ -26,6 +26,8 @@ constexpr double kMostCoastingSigma = 5;
 constexpr Time kLongestStartUpGap = milliseconds(300);
 
 constexpr double kReanchorSigma = 0.005;  // m
+/// A fast gyro shows the motion within a bin of points, and a slow one at least from scan to scan.
+constexpr Time kFastGyroPause = milliseconds(25), kSlowGyroPause = milliseconds(120);
 constexpr int kFirstAdaptations = 2;
 /// A map of one scan needs this many times the usual points.
 constexpr int kFirstMapFactor = 3;
@@ -121,12 +123,14 @@ class SingerEstimator final : public Estimator {
     pending.span = span;
     pending.health = {.status = Status::kCoasting, .segment = segment_};
     const Time delay = from_seconds(parameters().lidar_delay());
-    pending.has_gyro = inertial_.measures_turn({span.begin + delay, span.end + delay}, parameters());
+    const Interval times{span.begin + delay, span.end + delay};
+    const bool fast_gyro = inertial_.measures_turn(times, kFastGyroPause, parameters());
+    pending.has_gyro = fast_gyro || inertial_.measures_turn(times, kSlowGyroPause, parameters());
     const int factor = degeneracy_.scant() ? kScantFactor : 1;
     const auto seed = static_cast<std::uint32_t>(2 * index);
     draw_points(scan, span,
                 {static_cast<size_t>(options_.matched_points) * factor, options_.min_range, options_.max_range, seed,
-                 !pending.has_gyro},
+                 !fast_gyro},
                 pending.matched);
     draw_points(scan, span,
                 {static_cast<size_t>(options_.inserted_points) * (window_ && !start_up_ ? factor : kFirstMapFactor),

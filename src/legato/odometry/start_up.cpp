@@ -1,6 +1,7 @@
 #include "legato/odometry/start_up.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "legato/odometry/scan_search.h"
 
@@ -10,6 +11,7 @@ namespace {
 constexpr Time kDuration = std::chrono::milliseconds(350);
 constexpr size_t kLeastScans = 3, kMostScans = 12;
 
+constexpr double kVelocitySigma = 20;  // m/s
 constexpr int kMostRounds = 5;
 /// Rounds end when the ends of the first scan move less than this, m.
 constexpr double kSettled = 0.02;
@@ -42,6 +44,10 @@ void StartUp::anchor(const PendingScan& scan, PlaneMap& map, Window& window) {
   insert_scan(scan.inserted, lidar_, map);
 }
 
+void StartUp::release_velocity(Window& window) {
+  if (!std::exchange(velocity_free_, true)) window.diffuse_velocity(kVelocitySigma * kVelocitySigma);
+}
+
 bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& window, const Noise& noise) {
   const size_t reference = known_map_ ? scans.size() : reference_of(scans);
   const auto seeing = std::count_if(scans.begin(), scans.end(), [](const PendingScan& scan) { return !scan.blind(); });
@@ -67,6 +73,7 @@ bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& w
       window.remove_lidar(scan.index);
       window.add_lidar(scan.index, scan.matched.bins[middle].time, term);
     }
+    if (seeing > 1) release_velocity(window);
     for (int i = 0; i < 2; ++i) {
       if (!window.step(noise)) return false;
     }
@@ -79,6 +86,7 @@ std::vector<Tracker::Outcome> StartUp::finish(const std::deque<PendingScan>& sca
                                               const Noise& noise, Tracker& tracker) {
   const size_t reference = known_map_ ? scans.size() : reference_of(scans);
   std::vector<Tracker::Outcome> outcomes(scans.size());
+  release_velocity(window);
   if (!known_map_) anchor(scans[reference], map, window);
   for (size_t i = 0; i < scans.size(); ++i) {
     if (!scans[i].blind())

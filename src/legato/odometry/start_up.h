@@ -27,7 +27,10 @@ class StartUp {
  private:
   void anchor(const PendingScan& scan, PlaneMap& map, Window& window);
 
+  void release_velocity(Window& window);
+
   bool known_map_;
+  bool velocity_free_ = false;
   ScanMatcher matcher_;
   std::vector<Knot> lidar_;
 };

@@ -15,7 +15,7 @@ struct PendingScan {
   Interval span{};
   BinnedPoints matched, inserted;
   Health health;
-  bool has_gyro = false;  ///< Throughout, on all axes.
+  bool has_gyro = false;  ///< Throughout, on all axes, however slowly.
 
   Time middle() const { return span.begin + (span.end - span.begin) / 2; }
   /// With too few points to say anything, as when the lidar is covered.

@@ -56,6 +56,7 @@ class Window {
   void hold(int parameter, bool held) { held_[parameter] = held; }
   /// Lets a parameter take a random step of this variance before the window.
   void diffuse(int parameter, double variance) { past_.diffuse(parameter, variance); }
+  void diffuse_velocity(double variance) { past_.diffuse_velocity(variance); }
   /// Just after marginalising: measures positions along a direction from the first knot, not from the old map.
   void anchor(const Vector3& direction, double sigma) { past_.anchor(direction, sigma); }
   /// Folds the knots before the segment that holds `time` into the prior. Returns the time dropped, in seconds.
