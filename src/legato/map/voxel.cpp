@@ -16,7 +16,7 @@ constexpr double kLeastThickness = 0.01;
 constexpr double kLeastWidth = 0.04;
 constexpr double kLeastWidthShare = 0.06;
 /// The most variance across a plane, as a share of that along its shorter side.
-constexpr double kMostRoundness = 0.08;
+constexpr double kMostRoundness = 0.14;
 /// A round patch is a curved or a rough one, whose fit depends on the point of view. Its variance is raised.
 constexpr double kRoundnessPenalty = 100;
 /// One ring that bends round a corner lies in a plane too, but that plane passes through the sensor.

@@ -13,6 +13,8 @@ constexpr double kShiftStep = 0.5, kTurnStep = 0.1;
 constexpr int kShiftSteps = 8, kTurnSteps = 6;
 constexpr size_t kCandidates = 3;
 constexpr double kClearlyBetter = 1.1;
+/// For each metre from the guess. In a scene that repeats, the nearest fit is the likeliest.
+constexpr double kCostOfDistance = 0.2;
 constexpr Slack kNear{0.1, 0.01};
 /// A direction without support counts as if it had this share of it.
 constexpr double kSupportFloor = 0.005;
@@ -133,7 +135,8 @@ PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot>
     for (Knot& knot : knots) knot.pose = move * knot.pose;
     matcher.reset(points, map, centre + candidate.shift);
     const PoseTerm term = matcher.align(knots, reference, slack);
-    const double found = support(matcher.fit().normals);
+    const double found =
+        support(matcher.fit().normals) / (1 + kCostOfDistance * (knots[reference].pose.translation() - centre).norm());
     if (!(found > kClearlyBetter * best_support)) return;
     best_support = found;
     best_term = term;
@@ -150,6 +153,7 @@ PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot>
   }
   if (unknown.position) {
     const Slack slack{kShiftStep / 2, kNear.angle};
+    try_from(start, {Vector3::Zero(), Vector3::Zero(), 0}, slack);
     Probe probe(points, map, start, reference);
     for (const Candidate& shift : shifts(probe, slack)) try_from(start, shift, slack);
   }
