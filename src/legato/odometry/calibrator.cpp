@@ -123,7 +123,10 @@ void Calibrator::review(Window& window, double seconds, std::span<const ImuStrea
     for (int k = 0; k < 3; ++k) {
       Group& group = groups_[imu][k];
       const Kind& kind = kKinds[k];
-      if (group.free || !usable(imu)) continue;
+      // Without an accelerometer a lever arm would only move the body to where the motion is smoothest.
+      const bool unfelt = k == kLever && !imus[imu].uses_accelerometer();
+      group.free = group.free && !unfelt;
+      if (unfelt || group.free || !usable(imu) || pass_ == kMostPasses) continue;
       const int first = Parameters::index(imu, kind.offset);
       Vector3 error = Vector3::Zero();
       Matrix3 covariance = Matrix3::Identity();

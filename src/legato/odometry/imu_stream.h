@@ -22,6 +22,8 @@ class ImuStream {
 
   bool gyro_clipped(const Vector3& rate) const { return gyro_clipping_.any_clipped(rate); }
 
+  bool uses_accelerometer() const { return axes_[0]; }
+
   size_t waiting() const { return waiting_.size(); }
   ImuFactor peek(size_t index, const Parameters& parameters) const;
   void pop() { waiting_.pop_front(); }
