@@ -74,7 +74,7 @@ TEST(Degeneracy, KeepsTheVarianceThatGatheredAlongAWeakDirection) {
   EXPECT_NEAR(std::abs(degeneracy.weak()[0].y()), 1, 1e-9);
   degeneracy.update(Vector3(500, 100, 500).asDiagonal(), 1e-6 * Matrix3::Identity());
   EXPECT_FALSE(degeneracy.degenerate());
-  EXPECT_NEAR(degeneracy.drift()(1, 1), 0.04, 1e-5);
+  EXPECT_NEAR(degeneracy.drift()(1, 1), 4 * 0.04, 1e-5);  // With its allowance for the map's tilt.
 }
 
 }  // namespace

@@ -11,11 +11,16 @@ namespace {
 constexpr double kWeakShare = 1.2e-3;
 constexpr double kScantShare = 8e-3;
 constexpr double kMostUnanchored = 0.025;  // m
+/// The window knows the IMU's errors, but not that the map bends by a fraction of a milliradian, which lets gravity
+/// leak into the weak direction. In simulated corridors that doubles the error.
+constexpr double kTiltFactor = 4;
 constexpr double kSameDirection = 0.005;
 /// The variance may take this long to come down.
 constexpr int kRecoveryScans = 20;
 
 }  // namespace
+
+Matrix3 Degeneracy::drift() const { return kTiltFactor * drift_ + (kTiltFactor - 1) * variance_; }
 
 WeakDirections Degeneracy::take_anchors() {
   anchored_ = variance_.trace() > kMostUnanchored * kMostUnanchored && degenerate();

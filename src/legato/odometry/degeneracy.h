@@ -20,7 +20,7 @@ class Degeneracy {
   bool scant() const { return scant_; }
   /// What is mapped after a drift is off by that drift. So when the scene takes hold again and the variance against the
   /// map drops, the drop belongs here. In the world.
-  const Matrix3& drift() const { return drift_; }
+  Matrix3 drift() const;
 
  private:
   WeakDirections weak_ = no_weak_directions();
