@@ -144,6 +144,12 @@ inline void remove_topic(Log& log, const std::string& topic) {
   std::erase_if(log, [&](const Logged& logged) { return logged.topic == topic; });
 }
 
+inline std::vector<Log> parts_of(const Log& log, size_t count) {
+  std::vector<Log> parts(count);
+  for (size_t i = 0; i < log.size(); ++i) parts[i * count / log.size()].push_back(log[i]);
+  return parts;
+}
+
 /// The indices of a topic's messages.
 inline std::vector<size_t> places_of(const Log& log, const std::string& topic) {
   std::vector<size_t> places;

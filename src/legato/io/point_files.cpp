@@ -5,7 +5,7 @@
 #include <charconv>
 
 #include "legato/io/limits.h"
-#include "legato/io/text_table.h"
+#include "legato/io/text_values.h"
 
 namespace legato::io {
 namespace {

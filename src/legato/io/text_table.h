@@ -8,24 +8,14 @@
 #include <string_view>
 #include <vector>
 
-#include "legato/core/time.h"
 #include "legato/io/text_lines.h"
+#include "legato/io/text_values.h"
 
 // Text as people save it. Every failure is an InputError that names the file, and the line if there is one.
 namespace legato {
 
 /// A whole text file as UTF-8 with "\n" line endings and no byte-order mark.
 std::string read_text(const std::filesystem::path& path);
-
-/// The number that is all of `text`, with a decimal point. "nan" and "inf" count.
-std::optional<double> parse_number(std::string_view text);
-/// A decimal count of `unit`, a power of ten of nanoseconds, without rounding through a double.
-/// Also a date and time, "2011-09-26 13:04:32.335337762" or ISO 8601; UTC unless it names an offset.
-std::optional<Time> parse_time(std::string_view text, Time unit = std::chrono::seconds(1));
-/// The unit (s, ms, µs or ns) that a stamp of this size has if it is Unix time. Seconds if it is small.
-Time unix_time_unit(double stamp);
-/// Lower-case letters and digits only, without a unit in brackets: "Gyro_X [rad/s]" gives "gyrox".
-std::string plain_name(std::string_view name);
 
 /// Streams a table of numbers. Finds the separator (comma, semicolon, tab, bar or spaces), the decimal mark and the
 /// header, and passes over titles, comments and empty rows.

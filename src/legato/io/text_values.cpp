@@ -1,10 +1,12 @@
+#include "legato/io/text_values.h"
+
 #include <fast_float/fast_float.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstdio>
 
 #include "legato/io/limits.h"
-#include "legato/io/text_table.h"
 
 namespace legato {
 namespace {
