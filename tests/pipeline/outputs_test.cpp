@@ -92,6 +92,17 @@ TEST(PoseOutput, ReadsTimesInSecondsOrNanosecondsExactly) {
   EXPECT_THROW(read_times(folder.write("c", "")), InputError);
 }
 
+TEST(PoseOutput, ReadsTimesThatFollowATextColumn) {
+  const TemporaryFolder folder;
+  for (const char* text :
+       {"a.png 1700000000.25\nb.png 1700000000.5\n", "file,time\na.png,1700000000.25\nb.png,1700000000.5\n",
+        "Images of walk 2\nleft;a.png;1700000000,25\nleft;b.png;1700000000,5\n",
+        "image 1,1700000000250\nimage 2,1700000000500\n", "a.png\t1700000000,25\nb.png\t1700000000,5\n",
+        "a.png,2023-11-14 22:13:20.25\nb.png,2023-11-14 22:13:20.5\n"}) {
+    EXPECT_THAT(read_times(folder.write("times", text)), ElementsAre(kEpoch + 250ms, kEpoch + 500ms)) << text;
+  }
+}
+
 TEST(MapWriter, KeepsTheFirstPointOfEachVoxel) {
   const TemporaryFolder folder;
   MapWriter map(folder.path(), 0.5);

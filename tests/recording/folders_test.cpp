@@ -57,6 +57,39 @@ TEST(Folders, StampsComeFromNamesATableOrThePoints) {
   })));
 }
 
+/// Scans numbered from 5, and a table with a row for each in `order`. `row` takes the number, seconds and tenths.
+Files folder_with_times(const std::string& header, const char* row, const std::vector<int>& order) {
+  const std::string bytes = pcd(make_cloud(0s, sweep()), "binary");
+  Files files = scan_folder([&](Time, int i) { return std::pair(fmt::format("scans/{}.pcd", i + 5), bytes); });
+  files.emplace_back("times.txt", header);
+  for (const int i : order) files.back().second += fmt::format(fmt::runtime(row), i + 5, kEpoch / 1s, i);
+  return files;
+}
+
+TEST(Folders, ATableOfStampsMayHaveTextColumns) {
+  for (const auto& [header, row] : {std::pair{"", "{}.pcd {}.{}\n"},
+                                    {"file,time\n", "{}.pcd,{}.{}\n"},
+                                    {"", "lidar frame{} {}.{}\n"},
+                                    {"", "{}.pcd\t{},{}\n"},
+                                    {"", "{1}.{2} scans/{0}.pcd\n"}}) {
+    SCOPED_TRACE(row);
+    expect_clean(read_files(folder_with_times(header, row, {0, 1, 2, 3, 4, 5, 6, 7, 8, 9})));
+  }
+}
+
+TEST(Folders, ATableThatNamesTheScansIsMatchedByName) {
+  const char* row = "scans/{}.pcd {}.{}\n";
+  Files files = folder_with_times("", row, {5, 6, 7, 8, 9, 0, 1, 2, 3, 4});
+  files[1].second = pcd(make_cloud(0s, sweep({.start = 90})), "binary");
+  Files sorted = files;
+  sorted.back() = folder_with_times("", row, {0, 1, 2, 3, 4, 5, 6, 7, 8, 9}).back();
+  expect_same_scans(read_files(files), read_files(sorted));
+  EXPECT_THAT(error_of([&] {
+                read_files(folder_with_times("", row, {0, 1, 2, 3, 4, 5, 6, 8, 9}));
+              }),
+              HasSubstr("times.txt: it has 9 stamps for 10 files, and none for 12.pcd"));
+}
+
 TEST(Folders, ACutScanOrLastRowIsLeftOut) {
   Files files = pcd_folder();
   files[0].second += "17000000010";

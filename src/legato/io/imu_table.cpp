@@ -117,12 +117,7 @@ std::optional<ImuColumns> named_imu_columns(const TextTable& table) {
     columns.nanoseconds = nanoseconds;
     return columns;
   }
-  std::optional<size_t> time =
-      table.column({"fieldheaderstamp", "headerstamp", "timestamp", "stamp", "time", "t", "ts"});
-  for (size_t column = 0; !time && column < table.header().size(); ++column) {
-    const std::string name = plain_name(table.header()[column]);
-    if (name.find("time") != std::string::npos || name.find("stamp") != std::string::npos) time = column;
-  }
+  const auto time = table.time_column({"fieldheaderstamp", "headerstamp", "timestamp", "stamp", "time", "t", "ts"});
   // An unnamed first column is the row number that pandas writes.
   columns.time = time.value_or(seconds.value_or(nanoseconds.value_or(table.header()[0].empty() ? 1 : 0)));
   return columns;

@@ -70,6 +70,30 @@ std::optional<fs::path> find_times_table(const fs::path& folder) {
   return {};
 }
 
+struct StampTable {
+  std::vector<Time> stamps;
+  std::map<std::string, size_t> row_of_name;  ///< Of each text cell, less any folders.
+};
+
+/// The stamps are in the column that is named as a time, or else in the last that holds a value.
+StampTable read_stamp_table(const fs::path& path) {
+  TextTable table(path);
+  StampTable read;
+  if (!table.next()) return read;
+  const std::vector<size_t> values = table.value_columns();
+  const size_t column = table.column({"timestamp", "stamp", "time", "t"}).value_or(values.empty() ? 0 : values.back());
+  const Time unit = find_time_unit(path, column, kTypicalScanPeriod);
+  do {
+    for (size_t i = 0; i < table.size(); ++i) {
+      if (std::ranges::binary_search(values, i)) continue;
+      const std::string& text = table.text(i);
+      read.row_of_name.try_emplace(text.substr(text.find_last_of("/\\") + 1), read.stamps.size());
+    }
+    read.stamps.push_back(table.time(column, unit));
+  } while (table.next());
+  return read;
+}
+
 /// Turns each point of four values up by a small angle, about the horizontal axis across its beam.
 template <typename T>
 void raise_beams(RawCloud& cloud, double angle) {
@@ -186,18 +210,15 @@ std::vector<fs::path> scan_files_among(const std::vector<fs::path>& paths) {
 }
 
 std::vector<Time> read_file_stamps(const fs::path& path, const std::vector<fs::path>& files) {
-  TextTable table(path);
-  std::vector<Time> rows;
-  size_t column = 0;
-  for (Time unit{}; table.next(); rows.push_back(table.time(column, unit))) {
-    if (!rows.empty()) continue;
-    column = table.column({"timestamp", "stamp", "time", "t"}).value_or(table.size() - 1);
-    unit = find_time_unit(path, column, kTypicalScanPeriod);
-  }
-  if (rows.size() == files.size()) return rows;
+  const StampTable table = read_stamp_table(path);
+  const std::vector<Time>& rows = table.stamps;
+  const auto is_named = [&](const fs::path& file) { return table.row_of_name.contains(file.filename()); };
+  const bool by_name = std::ranges::any_of(files, is_named);
+  if (!by_name && rows.size() == files.size()) return rows;
   std::vector<Time> stamps;
   for (const fs::path& file : files) {
-    const double row = parse_number(number_in(file)).value_or(-1);
+    double row = parse_number(number_in(file)).value_or(-1);
+    if (by_name) row = is_named(file) ? static_cast<double>(table.row_of_name.at(file.filename())) : -1;
     if (row < 0 || row >= static_cast<double>(rows.size())) {
       reject(path, fmt::format("it has {} stamps for {} files, and none for {}. Give each file a line.", rows.size(),
                                files.size(), file.filename().string()));

@@ -29,7 +29,7 @@ std::vector<std::filesystem::path> scan_files_among(const std::vector<std::files
 
 /// Stamps files from their names; else from a times.txt or timestamps.txt beside or above them; else `period` apart.
 ScanFiles stamp_scan_files(const std::vector<std::filesystem::path>& paths, Time period);
-/// The stamp of each numbered file from a table with a row for each file, or for each number from 0.
+/// The stamp of each numbered file from a table that names the files, or has a row for each file or each number from 0.
 std::vector<Time> read_file_stamps(const std::filesystem::path& table, const std::vector<std::filesystem::path>& files);
 
 /// `scans` must outlive the cursor.

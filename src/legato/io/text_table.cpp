@@ -78,7 +78,12 @@ bool is_value(std::string cell) {
   return parse_number(cell) || parse_time(cell);
 }
 
-size_t count_values(const std::vector<std::string>& cells) { return std::ranges::count_if(cells, is_value); }
+/// Whether the comma between two cells may be a decimal mark after text, as in "a.pcd 17,5".
+bool is_decimal_comma(const std::string& before, const std::string& after) {
+  const size_t gap = before.find_last_of(";|\t ");
+  return gap != std::string::npos && after.size() <= 9 && !is_value(before) &&
+         is_value(before.substr(gap + 1) + ',' + after);
+}
 
 /// The separator that leaves the most values and the fewest other cells; the earlier one on a tie.
 char find_separator(const std::deque<std::string>& lines) {
@@ -90,7 +95,10 @@ char find_separator(const std::deque<std::string>& lines) {
     for (const std::string& line : lines) {
       if (is_comment(line)) continue;
       split(line, separator, cells);
-      const auto values = static_cast<double>(count_values(cells));
+      double values = 0;
+      for (size_t i = 0; i < cells.size(); ++i) {
+        values += is_value(cells[i]) && !(separator == ',' && i > 0 && is_decimal_comma(cells[i - 1], cells[i]));
+      }
       if (values > 0) score += values * values / static_cast<double>(cells.size());
     }
     if (score > best_score) std::tie(best, best_score) = std::pair(separator, score);
@@ -141,23 +149,28 @@ TextTable::TextTable(std::filesystem::path path) : path_(std::move(path)), lines
 }
 
 void TextTable::find_start() {
+  // The last line with a value shows what a row looks like.
   size_t width = 0;
-  for (const std::string& line : ahead_) {
-    split(line, separator_, cells_);
-    if (!is_comment(line) && count_values(cells_) > 0) width = cells_.size();
+  std::vector<size_t> row_values;
+  for (auto line = ahead_.rbegin(); line != ahead_.rend() && row_values.empty(); ++line) {
+    if (is_comment(*line)) continue;
+    split(*line, separator_, cells_);
+    row_values = value_columns();
+    if (!row_values.empty()) width = cells_.size();
   }
   for (; !ahead_.empty(); ahead_.pop_front(), ++line_number_) {
     const std::string& line = ahead_.front();
     split(line, separator_, cells_);
     if (cells_.empty()) continue;
-    const size_t values = count_values(cells_);
-    if (!is_comment(line) && (2 * values > cells_.size() || (cells_.size() == width && is_value(cells_[0])))) break;
+    const std::vector<size_t> values = value_columns();
+    const bool like_a_row = cells_.size() == width && (is_value(cells_[0]) || values == row_values);
+    if (!is_comment(line) && (2 * values.size() > cells_.size() || like_a_row)) break;
     split(std::string_view(line).substr(std::min(line.find_first_not_of("#%/ "), line.size())), separator_, cells_);
     if (separator_ == ' ') attach_units(cells_);
     // A row of units under the names does not replace them.
     const auto is_unit = [](const std::string& cell) { return plain_name(cell).empty() || cell.find("/s") < 4; };
     const bool units = !header_.empty() && std::ranges::count_if(cells_, is_unit) > 1;
-    if (values == 0 && cells_.size() >= width && !units) std::tie(header_, header_line_) = std::pair(cells_, line);
+    if (values.empty() && cells_.size() >= width && !units) std::tie(header_, header_line_) = std::pair(cells_, line);
   }
   cells_.clear();
   if (width == 0) header_.clear();
@@ -167,6 +180,15 @@ std::optional<size_t> TextTable::column(std::initializer_list<std::string_view> 
   for (const std::string_view name : names) {
     const auto found = std::ranges::find(header_, name, plain_name);
     if (found != header_.end()) return found - header_.begin();
+  }
+  return {};
+}
+
+std::optional<size_t> TextTable::time_column(std::initializer_list<std::string_view> names) const {
+  if (const std::optional<size_t> named = column(names)) return named;
+  for (size_t i = 0; i < header_.size(); ++i) {
+    const std::string name = plain_name(header_[i]);
+    if (name.find("time") != std::string::npos || name.find("stamp") != std::string::npos) return i;
   }
   return {};
 }
@@ -199,6 +221,14 @@ const std::string& TextTable::text(size_t column) const {
                      column + 1));
   }
   return cells_[column];
+}
+
+std::vector<size_t> TextTable::value_columns() const {
+  std::vector<size_t> columns;
+  for (size_t i = 0; i < cells_.size(); ++i) {
+    if (is_value(cells_[i])) columns.push_back(i);
+  }
+  return columns;
 }
 
 std::string TextTable::with_decimal_point(size_t column) const {

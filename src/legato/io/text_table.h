@@ -29,6 +29,8 @@ class TextTable {
   const std::vector<std::string>& header() const { return header_; }
   /// The column whose plain_name is the earliest of `names`.
   std::optional<size_t> column(std::initializer_list<std::string_view> names) const;
+  /// As column(), or else the first with "time" or "stamp" in its name.
+  std::optional<size_t> time_column(std::initializer_list<std::string_view> names) const;
 
   /// Moves to the next row; the first call, to the first. False at the end.
   bool next();
@@ -37,6 +39,8 @@ class TextTable {
   /// Whether this row ends the file without a line ending, as a row that was cut off does.
   bool unterminated() const { return ahead_.empty() && !lines_.terminated(); }
   const std::string& text(size_t column) const;
+  /// The columns of this row that hold a number or a date.
+  std::vector<size_t> value_columns() const;
   /// Always finite.
   double number(size_t column) const;
   /// May be NaN or infinite.

@@ -53,14 +53,14 @@ std::string states_line(const State& state, const Health& health) {
   return line + fmt::format(",{},{}\n", health.imu_samples, health.clipped_samples);
 }
 
+/// `table` is at its first row.
 size_t time_column(const TextTable& table, const std::filesystem::path& file) {
   const std::vector<std::string>& names = table.header();
-  if (names.size() < 2) return 0;
-  if (const std::optional<size_t> column = table.column({"timestamp", "stamp", "time", "t"})) return *column;
-  for (size_t i = 0; i < names.size(); ++i) {
-    const std::string name = plain_name(names[i]);
-    if (name.find("time") != std::string::npos || name.find("stamp") != std::string::npos) return i;
+  if (names.size() < 2) {
+    const std::vector<size_t> values = table.value_columns();
+    return values.empty() ? 0 : values.front();
   }
+  if (const std::optional<size_t> column = table.time_column({"timestamp", "stamp", "time", "t"})) return *column;
   throw InputError(fmt::format("{} has the columns {}, and none is named time. Rename one, or remove that row",
                                file.string(), fmt::join(names, ", ")));
 }
@@ -73,12 +73,13 @@ std::string format_time(Time time) {
 }
 
 std::vector<Time> read_times(const std::filesystem::path& file) {
-  std::vector<Time> times;
   TextTable table(file);
+  if (!table.next()) throw InputError(file.string() + " lists no times. Give --times a file with one on each line");
   const size_t column = time_column(table, file);
-  while (table.next()) times.push_back(table.time(column, table.time_unit(column)));
-  if (times.empty())
-    throw InputError(file.string() + " lists no times. Give --times a file with one at the start of each line");
+  std::vector<Time> times;
+  do {
+    times.push_back(table.time(column, table.time_unit(column)));
+  } while (table.next());
   std::ranges::sort(times);
   times.erase(std::unique(times.begin(), times.end()), times.end());
   return times;
