@@ -37,6 +37,27 @@ TEST(Folders, PcdPlyAndBinInEveryEncoding) {
   }
 }
 
+TEST(Folders, ANulInAScansHeaderIsNamed) {
+  const Cloud cloud = make_cloud(0s, sweep());
+  const auto with_nul = [](std::string bytes, std::string_view after) {
+    return bytes.insert(bytes.find(after) + after.size(), 1, '\0');
+  };
+  const auto folder_of = [](const char* extension, const std::string& bytes) {
+    return scan_folder(
+        [&](Time stamp, int) { return std::pair(fmt::format("{}.{}", stamp.count(), extension), bytes); });
+  };
+  const std::string binary = ply(cloud, "binary_little_endian");
+  for (const auto& [extension, bytes, shown] : {std::tuple{"ply", with_nul(binary, "inten"), "inten\\0sity"},
+                                                {"ply", with_nul(ply(cloud, "ascii"), "intensity"), "intensity\\0"},
+                                                {"ply", with_nul(binary, "x\nproperty"), "property\\0 float y"},
+                                                {"pcd", with_nul(pcd(cloud, "binary"), "inten"), "inten\\0sity"}}) {
+    const Files files = folder_of(extension, bytes);
+    EXPECT_THAT(error_of([&] { read_files(files); }), AllOf(HasSubstr(files[1].first + ": its header has a NUL byte"),
+                                                            HasSubstr(shown), HasSubstr("exported again")));
+  }
+  expect_clean(read_files(folder_of("ply", with_nul(binary, "comment a list"))));
+}
+
 TEST(Folders, StampsComeFromNamesATableOrThePoints) {
   const std::string bytes = pcd(make_cloud(0s, sweep()), "binary");
   for (const char* name : {"{0}.{1}.pcd", "scan_{0}{1}00.pcd", "os1_{0}_{1}00000000.pcd", "{0}{1}00000.pcd"}) {

@@ -28,6 +28,7 @@ Header take_header(Bytes& file) {
   for (std::vector<Bytes> words; !header.contains("DATA");) {
     if (!take_words(file, words) || header.size() > 100) throw Malformed("its PCD header has no DATA line");
     if (words.size() < 2 || words[0].starts_with('#')) continue;
+    check_no_nul(words);
     std::string key(words[0]);
     std::ranges::transform(key, key.begin(), [](unsigned char c) { return std::toupper(c); });
     header[key].assign(words.begin() + 1, words.end());

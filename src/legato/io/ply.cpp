@@ -33,7 +33,8 @@ FieldType field_type(Bytes name) {
 std::vector<Element> take_header(Bytes& file, Bytes& format) {
   std::vector<Element> elements;
   for (std::vector<Bytes> words; take_words(file, words);) {
-    if (words.empty()) continue;
+    if (words.empty() || words[0] == "comment" || words[0] == "obj_info") continue;
+    check_no_nul(words);
     if (words[0] == "end_header") return elements;
     if (words[0] == "format" && words.size() > 1) format = words[1];
     if (words[0] == "element" && words.size() == 3) {

@@ -1,6 +1,6 @@
 #include "legato/io/point_files.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <charconv>
 
@@ -51,6 +51,15 @@ bool take_words(Bytes& text, std::vector<Bytes>& words) {
   }
   text.remove_prefix(std::min(text.size(), i + (text.substr(i).starts_with("\r\n") ? 2 : 1)));
   return true;
+}
+
+void check_no_nul(const std::vector<Bytes>& words) {
+  if (std::ranges::all_of(words, [](Bytes word) { return word.find('\0') == Bytes::npos; })) return;
+  std::string line;
+  for (const char c : fmt::to_string(fmt::join(words, " ")).substr(0, 60)) {
+    line += c == '\0' ? "\\0" : std::string(1, c >= ' ' && c <= '~' ? c : '?');
+  }
+  throw Malformed(fmt::format("its header has a NUL byte in \"{}\", so it must be mended or exported again", line));
 }
 
 uint64_t parse_count(Bytes word, uint64_t limit, std::string_view what) {

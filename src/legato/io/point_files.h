@@ -23,6 +23,8 @@ bool is_ply(Bytes file);
 
 /// Takes the next line off `text` and splits it at spaces. False at the end.
 bool take_words(Bytes& text, std::vector<Bytes>& words);
+/// Rejects a NUL byte in the words of a header's line. It would hide a field, or the whole line, from view.
+void check_no_nul(const std::vector<Bytes>& words);
 /// A header's whole number, at most `limit`.
 uint64_t parse_count(Bytes word, uint64_t limit, std::string_view what);
 
