@@ -41,6 +41,17 @@ void ChunkedFile::unpack(uint64_t position, const Chunk& chunk, Contents& into) 
   into.bytes = bytes;
 }
 
+std::optional<std::vector<Entry>> ChunkedFile::list(const Block& block) {
+  std::vector<Entry> entries;
+  try {
+    read_chunk_index(block, entries);
+  } catch (const Malformed&) {
+    return {};
+  }
+  if (entries.empty()) return {};
+  return entries;
+}
+
 void ChunkedFile::load(const Block& block, Contents& into) {
   into.entries.clear();
   into.unpacked = false;

@@ -25,6 +25,7 @@ class Region {
 /// What ROS 1 bags and MCAP files share: records, gathered in chunks that may be compressed.
 class ChunkedFile : public Container {
  public:
+  std::optional<std::vector<Entry>> list(const Block& block) final;
   void load(const Block& block, Contents& into) final;
   Bytes fetch(const Entry& entry, Buffer& into) final { return file_.read(entry.position, entry.size, into); }
   void release() final { file_.release(); }
@@ -39,6 +40,8 @@ class ChunkedFile : public Container {
 
   explicit ChunkedFile(const ContainerFile& file) : file_(file.path), name_(file.name), damage_(file.damage) {}
 
+  /// Reads the index records that follow a chunk, if any do. Throws Malformed.
+  virtual void read_chunk_index(const Block& block, std::vector<Entry>& entries) = 0;
   /// Reads the head of a chunk. Throws Malformed.
   virtual Chunk chunk_at(uint64_t position) = 0;
   /// Reads a record of a chunk: a message goes to `entries`, a definition to `channels`. Returns where it ends.

@@ -67,26 +67,19 @@ class Mcap final : public ChunkedFile {
     name_compression();
   }
 
-  std::optional<std::vector<Entry>> list(const Block& block) override {
-    if (block.bare) return {};
-    std::vector<Entry> entries;
-    try {
-      for (uint64_t position = record_at(whole(), block.position).end();;) {
-        const Record record = record_at(whole(), position);
-        if (record.op != kMessageIndex) break;
-        ByteReader in(whole().at(record.data, record.size));
-        const auto id = in.read<uint16_t>();
-        for (ByteReader pairs(in.counted()); !pairs.empty(); pairs.take(8)) entries.push_back({id, read_time(pairs)});
-        position = record.end();
-      }
-    } catch (const Malformed&) {
-      return {};
+ private:
+  void read_chunk_index(const Block& block, std::vector<Entry>& entries) override {
+    if (block.bare) return;
+    for (uint64_t position = record_at(whole(), block.position).end();;) {
+      const Record record = record_at(whole(), position);
+      if (record.op != kMessageIndex) break;
+      ByteReader in(whole().at(record.data, record.size));
+      const auto id = in.read<uint16_t>();
+      for (ByteReader pairs(in.counted()); !pairs.empty(); pairs.take(8)) entries.push_back({id, read_time(pairs)});
+      position = record.end();
     }
-    if (entries.empty()) return {};
-    return entries;
   }
 
- private:
   Chunk chunk_at(uint64_t position) override {
     const Record record = record_at(whole(), position);
     if (record.op != kChunk) throw Malformed("there is no chunk");

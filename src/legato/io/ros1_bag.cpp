@@ -86,27 +86,20 @@ class Ros1Bag final : public ChunkedFile {
     name_compression();
   }
 
-  std::optional<std::vector<Entry>> list(const Block& block) override {
-    std::vector<Entry> entries;
-    try {
-      // An index record for each connection follows the chunk. Only another record after them shows that none is lost.
-      for (uint64_t position = record_at(whole(), block.position).end();;) {
-        const Record record = record_at(whole(), position);
-        if (record.op != kIndex) break;
-        const auto id = record.header.number<uint32_t>("conn");
-        for (ByteReader in(whole().at(record.data, record.size)); !in.empty(); in.take(4)) {
-          entries.push_back({id, ros_time(in.read<uint64_t>())});
-        }
-        position = record.end();
+ private:
+  void read_chunk_index(const Block& block, std::vector<Entry>& entries) override {
+    // An index record for each connection follows the chunk. Only another record after them shows that none is lost.
+    for (uint64_t position = record_at(whole(), block.position).end();;) {
+      const Record record = record_at(whole(), position);
+      if (record.op != kIndex) break;
+      const auto id = record.header.number<uint32_t>("conn");
+      for (ByteReader in(whole().at(record.data, record.size)); !in.empty(); in.take(4)) {
+        entries.push_back({id, ros_time(in.read<uint64_t>())});
       }
-    } catch (const Malformed&) {
-      return {};
+      position = record.end();
     }
-    if (entries.empty()) return {};
-    return entries;
   }
 
- private:
   Chunk chunk_at(uint64_t position) override {
     const Record record = record_at(whole(), position);
     Chunk chunk{record.data, record.size, record.header.number<uint32_t>("size"),
