@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 from evalio import stats, types
+from evalio_walk import SCANS
 
 CONFIG = """
 datasets: [simulated/walk]
@@ -17,15 +18,15 @@ def test_the_evalio_command_runs_the_plug_in(tmp_path):
     (tmp_path / "config.yaml").write_text(CONFIG)
     program = Path(sys.executable).with_name("evalio")
     arguments = ["-D", tmp_path, "-M", "legato.evalio", "-M", "evalio_walk", "run", "-c", "config.yaml"]
-    subprocess.run(
-        [program, *arguments], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(Path(__file__).parent)}, check=True
-    )
+    modules = os.pathsep.join([str(Path(__file__).parent), *sys.path])
+    subprocess.run([program, *arguments], cwd=tmp_path, env=os.environ | {"PYTHONPATH": modules}, check=True)
 
     truth, default, lidar_only = (
         types.Trajectory.from_file(tmp_path / f"evalio_results/config/simulated/walk/{name}.csv")
         for name in ("gt", "legato", "lidar_only")
     )
     for estimate in (default, lidar_only):
-        assert estimate.metadata.status == types.ExperimentStatus.Complete and len(estimate) >= 25
+        assert estimate.metadata.status == types.ExperimentStatus.Complete
+        assert len(estimate) == SCANS - 4  # docs/python.md states this limit.
         assert stats.ate(estimate, truth).mean().trans < 0.1
     assert default.poses[-1] != lidar_only.poses[-1]
