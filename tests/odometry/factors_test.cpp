@@ -109,7 +109,7 @@ TEST(Window, MarginalisingChangesNeitherTheMeanNorTheCovariance) {
   const Rig rig{{{}}};
   const Noise noise{{10, 10, 10, 10, 10, 10, 0.01, 1e-4}};
   const auto solve = [&](bool marginalize) {
-    Window window = open_window(model, {}, Parameters::of(rig), Calibrator(rig, true));
+    Window window = open_window(model, {}, false, Parameters::of(rig), Calibrator(rig, true));
     for (int k = 0; k < 12; ++k) {
       const Time time = k * milliseconds(25) + milliseconds(10);
       window.append(model.prior->predict(window.knots().back(), (k + 1) * milliseconds(25)));

@@ -46,11 +46,17 @@ GyroAligner aligner_after(const Matrix3& imu_from_lidar, double delay, const Vec
 TEST(GyroAligner, FindsAnyRotationAndADelayFromTurnsAboutTwoAxes) {
   const Matrix3 rotation = so3::exp({2, -1.5, 1});
   const GyroAligner aligner = aligner_after(rotation, -0.083, {1, 1, 0});
-  const GyroAligner::Alignment found = aligner.find(std::nullopt).value();
+  const auto [verdict, found] = aligner.find(std::nullopt);
+  ASSERT_EQ(verdict, GyroAligner::Verdict::kWrong);
   EXPECT_LT(so3::log(found.imu_from_lidar.transpose() * rotation).norm(), 0.02);
   EXPECT_NEAR(found.delay, -0.083, 0.002);
-  EXPECT_FALSE(aligner.find(found));
-  EXPECT_FALSE(aligner_after(rotation, 0, {1, 0, 0}).find(std::nullopt));
+  EXPECT_EQ(aligner.find(found).verdict, GyroAligner::Verdict::kRight);
+  EXPECT_EQ(aligner_after(rotation, 0, {1, 0, 0}).find(std::nullopt).verdict, GyroAligner::Verdict::kUnknown);
+}
+
+TEST(GyroAligner, ProvesNothingWithoutTurning) {
+  const GyroAligner aligner = aligner_after(so3::exp({2, -1.5, 1}), 0, Vector3::Constant(0.002));
+  EXPECT_EQ(aligner.find({{Matrix3::Identity(), 0}}).verdict, GyroAligner::Verdict::kCalm);
 }
 
 TEST(Adaptation, FollowsTheErrorsUnlessAnOptionFixesIt) {

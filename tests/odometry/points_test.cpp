@@ -55,7 +55,7 @@ TEST(PointKernels, TransformFollowsTheMotion) {
 
 TEST(PointKernels, SumsEqualThePlainLoop) {
   const Cloud cloud;
-  const PlaneWeighting how{{1, 2, 3}, 0.01F, 1e-4F, 9, {{{1, 0, 0}, {0, 0, 0}}}, 0.09F, 500};
+  const PlaneWeighting how{{1, 2, 3}, 0.01F, 1e-4F, 9, {{{1, 0, 0}, {0, 0, 0}}}, 0.09F, 500, 0.3F};
   Eigen::MatrixXd expected = Eigen::MatrixXd::Zero(7, 7);
   Matrix3 inlier_normals = Matrix3::Zero();
   int inliers = 0;
@@ -68,10 +68,11 @@ TEST(PointKernels, SumsEqualThePlainLoop) {
       inlier_normals += std::min(1.0, precision * 0.001) * n * n.transpose();
     }
     if (std::abs(n.x()) < 0.3 || precision < 500) n.x() = 0;
-    const double scale = 9 * (1 + precision * (0.01 + 1e-4 * ray.squaredNorm()));
+    const double slack = 0.01 + 1e-4 * ray.squaredNorm(), scale = 9 * (1 + precision * slack);
     Eigen::VectorXd row(7);
     row << n, ray.cross(n), r;
-    expected += precision * std::pow(scale / (scale + r * r * precision), 2) * row * row.transpose();
+    expected += precision / (1 + 0.3 * precision * slack) * std::pow(scale / (scale + r * r * precision), 2) * row *
+                row.transpose();
   }
   testing::for_each_instruction_set([&] {
     const std::array<float, 28> sums = sum_plane_terms(cloud.points(), cloud.planes(), how);

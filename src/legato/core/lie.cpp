@@ -68,6 +68,13 @@ Vector3 so3::log(const Matrix3& rotation) {
   return std::copysign(scale, q.w()) * q.vec();
 }
 
+Matrix3 so3::between(const Vector3& from, const Vector3& to) {
+  const Vector3 axis = from.cross(to);
+  const double angle = std::atan2(axis.norm(), from.dot(to));
+  if (!(angle > 0)) return Matrix3::Identity();
+  return exp(angle * (axis.norm() > 1e-9 * std::abs(from.dot(to)) ? axis.normalized() : from.unitOrthogonal()));
+}
+
 Matrix3 so3::right_jacobian(const Vector3& phi) {
   const AngleSeries f(phi.squaredNorm());
   return polynomial(phi, -f.f2, f.f3);

@@ -17,6 +17,8 @@ namespace so3 {
 Matrix3 exp(const Vector3& phi);
 /// The rotation vector, of length at most π.
 Vector3 log(const Matrix3& rotation);
+/// The least rotation that turns one direction into another.
+Matrix3 between(const Vector3& from, const Vector3& to);
 /// exp(φ + δ) ≈ exp(φ) exp(J_r(φ) δ)
 Matrix3 right_jacobian(const Vector3& phi);
 Matrix3 right_jacobian_inverse(const Vector3& phi);

@@ -7,10 +7,6 @@
 namespace legato::gp {
 namespace {
 
-double dot(const double* a, const double* b, int size) {
-  return Eigen::Map<const Eigen::VectorXd>(a, size).dot(Eigen::Map<const Eigen::VectorXd>(b, size));
-}
-
 void subtract(double* target, double scale, const double* row, int size) {
   for (int j = 0; j < size; ++j) target[j] -= scale * row[j];
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <Eigen/Core>
 #include <cstddef>
 
 // Vector kernels for small row-major matrices, dispatched on the processor's instruction set at run time.
@@ -20,6 +21,10 @@ struct Strided {
   const double* data;
   std::ptrdiff_t row_step, column_step;
 };
+
+inline double dot(const double* a, const double* b, int size) {
+  return Eigen::Map<const Eigen::VectorXd>(a, size).dot(Eigen::Map<const Eigen::VectorXd>(b, size));
+}
 
 /// c += scale · a · b, where a is rows × depth and b is depth × columns. `columns` must be padded.
 void multiply_add(Rows<double> c, Strided a, Rows<const double> b, int rows, int depth, int columns, double scale = 1);

@@ -22,6 +22,13 @@ constexpr double kRoundnessPenalty = 100;
 /// One ring that bends round a corner lies in a plane too, but that plane passes through the sensor.
 constexpr double kLeastIncidence = 0.01;
 
+/// What a plane has of variance beyond kPriorNoise² is shape, not noise, and does harm in two ways. Where the view
+/// ends, a slice of anything looks like a plane that lies along the rays. So it must be seen more steeply: this is the
+/// least squared incidence, for a shape variance equal to the variance along the plane.
+constexpr double kSliceIncidence = 2;
+/// And the points on it share their error, so they do not average out. This is about how many fall in a steradian.
+constexpr double kSharingPoints = 1000;
+
 constexpr double kSplitThickness = 0.025;
 constexpr double kSplitCount = 20;
 /// Voxels that look smaller than this angle get too few points to be worth having.
@@ -44,12 +51,16 @@ bool Voxel::refit(const Vector3& sensor, double size) {
   if (fit.normal.dot(ray) > 0) fit.normal = -fit.normal;
   const double least_width = std::max(std::min(kLeastWidth, 0.2 * size), kLeastWidthShare * size);
   const double thickness = (count * across + kPriorPoints * kPriorNoise * kPriorNoise) / (count + kPriorPoints - 3);
+  const double shape = std::max(0.0, across - kPriorNoise * kPriorNoise), squared_range = ray.squaredNorm();
   // A first fit is often to a sliver at the edge of the view, so it takes a second to make a plane.
   const bool planar = fits > 0 && width > least_width * least_width && thickness < kMostRoundness * width &&
-                      std::pow(fit.normal.dot(ray), 2) > kLeastIncidence * kLeastIncidence * ray.squaredNorm();
+                      std::pow(fit.normal.dot(ray), 2) >
+                          (kLeastIncidence * kLeastIncidence + kSliceIncidence * shape / width) * squared_range;
 
   const double inflation = (1 + 6 / count) * (1 + kRoundnessPenalty * thickness / width);
-  const double deviation = std::sqrt((thickness + kLeastThickness * kLeastThickness) * inflation);
+  const double solid_angle = std::min(1.0, 12 * std::sqrt(std::abs(width * length)) / squared_range);
+  const double deviation =
+      std::sqrt((thickness + kLeastThickness * kLeastThickness) * inflation + kSharingPoints * solid_angle * shape);
   sigma = planar ? static_cast<std::uint16_t>(std::min<double>(deviation / kSigmaUnit, kNever)) : 0;
   for (int i = 0; i < 3; ++i)
     normal[i] = planar ? static_cast<std::int16_t>(fit.normal[i] / kNormalUnit) : std::int16_t{0};
@@ -63,7 +74,7 @@ bool Voxel::refit(const Vector3& sensor, double size) {
   next_fit = full && settled ? kNever : static_cast<std::uint16_t>(std::min(moments.count * kGrowth + 1, kFullCount));
 
   return count >= kSplitCount && across > kSplitThickness * kSplitThickness &&
-         size * size > 4 * kLeastAngle * kLeastAngle * ray.squaredNorm();
+         size * size > 4 * kLeastAngle * kLeastAngle * squared_range;
 }
 
 }  // namespace legato

@@ -49,10 +49,8 @@ Adaptation::Adaptation(const OdometryOptions& options, int imus) {
     evidence_.push_back({.fixed = given.has_value()});
   };
   for (int axis = 0; axis < 6; ++axis) {
-    if (!options.alpha.empty())
-      qc_unit_[axis] = square(std::max(1.0, options.alpha[axis % options.alpha.size()] / kLargeAlpha));
-    add(options.qc.empty() ? std::nullopt : std::optional(options.qc[axis % options.qc.size()]),
-        kFirstQc * qc_unit_[axis]);
+    qc_unit_[axis] = square(std::max(1.0, on_axis(options.alpha, axis).value_or(0) / kLargeAlpha));
+    add(on_axis(options.qc, axis), kFirstQc * qc_unit_[axis]);
   }
 
   const auto variance = [](std::optional<double> sigma) {
@@ -70,10 +68,10 @@ void Adaptation::learn(std::span<const Residual> residuals, double seconds, std:
     evidence_[source].squares *= source < 6 ? keep_prior : keep_imu;
     evidence_[source].redundancy *= source < 6 ? keep_prior : keep_imu;
   }
-  std::array<int, 2> felt{};  // By accelerometers and by gyros.
+  std::array<int, 6> felt{};
   for (const Residual& residual : residuals) {
-    if (residual.source >= Noise::accel(0)) ++felt[(residual.source - Noise::accel(0)) % 2];
-    const double error = residual.source < 6 && noise_.felt[residual.source / 3]
+    if (residual.source >= Noise::accel(0)) ++felt[residual.axis];
+    const double error = residual.source < 6 && noise_.felt[residual.source]
                              ? residual.error
                              : std::min(std::abs(residual.error), kLargestError);
     evidence_[residual.source].squares += residual.variance * error * error;
@@ -88,10 +86,10 @@ void Adaptation::learn(std::span<const Residual> residuals, double seconds, std:
   };
   for (int axis = 0; axis < 6; ++axis) {
     const bool linear = axis < 3;
-    noise_.felt[axis / 3] = felt[axis / 3] >= 3 * kLeastVouchingRate * seconds;
+    noise_.felt[axis] = felt[axis] >= kLeastVouchingRate * seconds;
     const double unfelt = std::max(noise_.variance[axis], kMostUnfeltQc * qc_unit_[axis]);
     update(axis, (linear ? kLeastLinearQc : kLeastAngularQc) * qc_unit_[axis],
-           noise_.felt[axis / 3] ? kMostQc * qc_unit_[axis] : unfelt);
+           noise_.felt[axis] ? kMostQc * qc_unit_[axis] : unfelt);
   }
 
   for (int imu = 0; imu < static_cast<int>(imus.size()); ++imu) {
@@ -101,22 +99,33 @@ void Adaptation::learn(std::span<const Residual> residuals, double seconds, std:
   }
 }
 
+void Adaptation::learn(Window& window, Time from, std::span<const ImuStream> imus) {
+  const int begin = window.segment_at(from), end = static_cast<int>(window.knots().size()) - 1;
+  residuals_.clear();
+  for (int segment = begin; segment < end; ++segment) window.residuals(segment, residuals_);
+  learn(residuals_, (end - begin) * to_seconds(window.model().prior->spacing()), imus);
+}
+
 void Adaptation::raise(int source, double variance) {
   Evidence& evidence = evidence_[source];
   if (evidence.fixed || noise_.variance[source] >= variance) return;
   noise_.variance[source] = variance;
-  evidence.squares = variance * evidence.redundancy;
+  evidence = {};
 }
 
 void Adaptation::doubt_prior() {
   for (int axis = 0; axis < 6; ++axis) raise(axis, kDoubtedQc * qc_unit_[axis]);
 }
 
-void Adaptation::doubt_imus() {
-  for (int imu = 0; Noise::gyro(imu) < static_cast<int>(evidence_.size()); ++imu) {
+void Adaptation::doubt_accelerometers() {
+  for (int imu = 0; Noise::gyro(imu) < static_cast<int>(evidence_.size()); ++imu)
     raise(Noise::accel(imu), square(kDoubtedAccelNoise));
+}
+
+void Adaptation::doubt_imus() {
+  doubt_accelerometers();
+  for (int imu = 0; Noise::gyro(imu) < static_cast<int>(evidence_.size()); ++imu)
     raise(Noise::gyro(imu), square(kDoubtedGyroNoise));
-  }
 }
 
 }  // namespace legato

@@ -9,6 +9,11 @@
 
 namespace legato {
 
+/// What an option that holds none, one or six values gives for an axis.
+inline std::optional<double> on_axis(const std::vector<double>& values, int axis) {
+  return values.empty() ? std::nullopt : std::optional(values[axis % values.size()]);
+}
+
 /// Makes Qc and the IMUs' noise follow the data. Each becomes the recent sum of its squared errors over the sum of
 /// their redundancies, which is the fixed point of the marginal likelihood. What the options fix is left alone.
 class Adaptation {
@@ -18,9 +23,12 @@ class Adaptation {
   const Noise& noise() const { return noise_; }
   /// `residuals` are those of the last `seconds`.
   void learn(std::span<const Residual> residuals, double seconds, std::span<const ImuStream> imus);
+  /// From the window's residuals since that time. Its covariance must be current.
+  void learn(Window& window, Time from, std::span<const ImuStream> imus);
   /// For a scan that does not fit: the motion may have changed at once, or the IMUs may be wrong.
   void doubt_prior();
   void doubt_imus();
+  void doubt_accelerometers();
 
  private:
   struct Evidence {
@@ -31,8 +39,9 @@ class Adaptation {
 
   Noise noise_;
   std::vector<Evidence> evidence_;
-  Vector6 qc_unit_ =
-      Vector6::Ones();  ///< Where α is very large the motion goes by Qc / α², so the limits on Qc grow with α².
+  /// Where α is very large the motion goes by Qc / α², so the limits on Qc grow with α².
+  Vector6 qc_unit_ = Vector6::Ones();
+  std::vector<Residual> residuals_;  ///< Kept for their memory.
 };
 
 }  // namespace legato

@@ -47,6 +47,16 @@ std::array<double, 3> distances(const ImuMounting& a, const ImuMounting& b) {
           std::abs(a.delay - b.delay)};
 }
 
+/// Without its samples, the lidar and the prior alone would seem to have a view on an IMU's calibration.
+bool is_heard(const Window& window, int imu) {
+  for (int segment = 0; segment + 1 < static_cast<int>(window.knots().size()); ++segment) {
+    for (const ImuFactor& factor : window.factors(segment).imu) {
+      if (factor.imu == imu && factor.usable.any()) return true;
+    }
+  }
+  return false;
+}
+
 void copy_group(int kind, const ImuMounting& from, ImuMounting& to) {
   if (kind == kLever) to.imu_from_lidar.translation() = from.imu_from_lidar.translation();
   if (kind == kRotation) to.imu_from_lidar.linear() = from.imu_from_lidar.linear();
@@ -56,10 +66,43 @@ void copy_group(int kind, const ImuMounting& from, ImuMounting& to) {
 }  // namespace
 
 Calibrator::Calibrator(const Rig& stated, bool enabled)
-    : stated_(stated), rig_(stated), enabled_(enabled), groups_(stated.imus.size()) {
+    : stated_(stated),
+      rig_(stated),
+      enabled_(enabled),
+      groups_(stated.imus.size()),
+      standings_(stated.imus.size(), enabled ? Standing::kOnTrial : Standing::kProven) {
   // With nothing to find it, the guess has to serve.
   for (ImuMounting& imu : rig_.imus) imu.mounting_known = imu.mounting_known || !enabled;
   if (stated.imu_keeps_time && !groups_.empty()) groups_[0][kDelay].learnt = true;
+}
+
+bool Calibrator::any_on_trial() const {
+  for (int imu = 0; imu < static_cast<int>(groups_.size()); ++imu) {
+    if (on_trial(imu)) return true;
+  }
+  return false;
+}
+
+void Calibrator::suspend(Parameters& parameters) {
+  for (int imu = 0; imu < static_cast<int>(groups_.size()); ++imu) {
+    if (on_trial(imu)) standings_[imu] = Standing::kSuspended;
+    // What was estimated of a suspended IMU is dropped.
+    for (int kind = 0; kind < 3; ++kind) {
+      Group& group = groups_[imu][kind];
+      if (suspended(imu)) {
+        group = {.learnt = group.learnt};
+      } else {
+        copy_group(kind, parameters.against_lidar(imu), rig_.imus[imu]);
+      }
+    }
+  }
+  parameters = Parameters::of(rig_);
+}
+
+void Calibrator::trust(int imu, bool proven) {
+  // A false alarm is worth a pass that has the IMU from the start.
+  realigned_ = realigned_ || (proven && suspended(imu));
+  if (standings_[imu] != Standing::kProven) standings_[imu] = proven ? Standing::kProven : Standing::kOnTrial;
 }
 
 void Calibrator::realign(int imu, const Matrix3& imu_from_lidar, double delay, double rate, Parameters& parameters) {
@@ -97,10 +140,10 @@ void Calibrator::fill_sigma(Eigen::VectorXd& sigma) {
 
 void Calibrator::hold(Window& window) const {
   for (size_t imu = 0; imu < window.parameters().imus.size(); ++imu) {
+    const bool heard = imu < groups_.size() && is_heard(window, static_cast<int>(imu));
     for (int kind = 0; kind < 3; ++kind) {
       const int first = Parameters::index(static_cast<int>(imu), kKinds[kind].offset);
-      for (int i = 0; i < kKinds[kind].size; ++i)
-        window.hold(first + i, imu >= groups_.size() || !groups_[imu][kind].free);
+      for (int i = 0; i < kKinds[kind].size; ++i) window.hold(first + i, !heard || !groups_[imu][kind].free);
     }
   }
 }
@@ -120,6 +163,7 @@ void Calibrator::review(Window& window, double seconds, std::span<const ImuStrea
   const Eigen::VectorXd change = system.solve();
 
   for (int imu = 0; imu < static_cast<int>(groups_.size()); ++imu) {
+    const bool heard = is_heard(window, imu);
     for (int k = 0; k < 3; ++k) {
       Group& group = groups_[imu][k];
       const Kind& kind = kKinds[k];
@@ -135,8 +179,9 @@ void Calibrator::review(Window& window, double seconds, std::span<const ImuStrea
         for (int j = 0; j < kind.size; ++j) covariance(i, j) = covariance_(first + i, first + j);
       }
       const double surprise = error.dot(covariance.llt().solve(error));
-      group.excess =
-          std::max(0.0, group.excess + surprise - std::exchange(group.surprise, surprise) - kind.allowance * seconds);
+      const double rise = surprise - std::exchange(group.surprise, surprise);
+      if (!heard) continue;
+      group.excess = std::max(0.0, group.excess + rise - kind.allowance * seconds);
       const double resolution =
           k == kDelay && imus[imu].rate() > 0 && imus[imu].rate() < kSlowRate ? kFinestDelay / imus[imu].rate() : 0;
       const bool wrong = error.norm() > std::max(kind.tolerance * (group.learnt ? kLearntShare : 1), resolution) &&
@@ -150,6 +195,14 @@ void Calibrator::review(Window& window, double seconds, std::span<const ImuStrea
     }
   }
   hold(window);
+}
+
+Matrix6 Calibrator::mounting_covariance() const {
+  Matrix6 covariance = held_covariance_;
+  for (const int kind : {kLever, kRotation}) {
+    if (!groups_.empty() && groups_[0][kind].free) covariance.block<3, 3>(3 * kind, 3 * kind).setZero();
+  }
+  return covariance;
 }
 
 Eigen::VectorXd Calibrator::sigma(int imu, int group) const {
@@ -184,6 +237,11 @@ std::optional<Calibrator> Calibrator::next_pass(const Parameters& parameters, bo
       const bool guessed = k == kDelay ? stated_.imu_keeps_time : !stated.mounting_known;
       const bool learnt = (group.learnt || group.free) && (guessed || moved[k] > kKinds[k].tolerance);
       copy_group(k, learnt ? found : stated, next.rig_.imus[imu]);
+      if (imu == 0 && k != kDelay && (group.free || !learnt)) {
+        const int first = Parameters::index(0, kKinds[k].offset);
+        next.held_covariance_.block<3, 3>(3 * k, 3 * k) =
+            learnt && covariance_.size() > 0 ? Matrix3(covariance_.block<3, 3>(first, first)) : Matrix3::Zero();
+      }
       group = {.free = realigned_ && group.free, .learnt = learnt};
     }
   }
@@ -227,6 +285,12 @@ void Calibrator::warn(int imu, const std::string& name, const Parameters& parame
     warnings.push_back(
         {"extrinsic", fmt::format("{}'s mounting was not given and is not being estimated, so it was taken to "
                                   "sit at the lidar. Give it in the configuration.",
+                                  name)});
+  } else if (suspended(imu)) {
+    warnings.push_back(
+        {"extrinsic", fmt::format("{}'s gyro contradicted the lidar, and no mounting or delay was found that explains "
+                                  "it, so it was not used from then on. Check its axes, its unit and its mounting, or "
+                                  "record a few seconds of turning about two different axes.",
                                   name)});
   } else if (!usable(imu)) {
     warnings.push_back(

@@ -23,7 +23,16 @@ class Calibrator {
   /// What is added to the scans' stamps. It has been taken out of the delays of rig().
   Time scan_shift() const { return scan_shift_; }
   /// Whether the IMU's rotation is known well enough for its samples to be used.
-  bool usable(int imu) const { return rig_.imus[imu].mounting_known; }
+  bool usable(int imu) const { return rig_.imus[imu].mounting_known && !suspended(imu); }
+
+  /// An IMU is on trial until its turns have matched the lidar's. If a scan contradicts the gyros before that, it is
+  /// suspended: the lidar alone then shows what is wrong, which it cannot while a wrong gyro bends the scans.
+  bool any_on_trial() const;
+  bool suspended(int imu) const { return standings_[imu] == Standing::kSuspended; }
+  /// Suspends all that are on trial. The window must then start again.
+  void suspend(Parameters& parameters);
+  /// Takes an IMU back, on trial again or for good.
+  void trust(int imu, bool proven);
   /// Takes an IMU's rotation and delay from a comparison of turns. The window must then start again.
   void realign(int imu, const Matrix3& imu_from_lidar, double delay, double rate, Parameters& parameters);
 
@@ -35,6 +44,10 @@ class Calibrator {
 
   /// The calibrator of another pass, if this one has learnt what is worth starting from.
   std::optional<Calibrator> next_pass(const Parameters& parameters, bool finished) const;
+  /// What the window does not know it lacks: the covariance of the first IMU's mounting, as far as that was learnt in
+  /// an
+  /// earlier pass and is now held. In the lidar's axes.
+  Matrix6 mounting_covariance() const;
   /// Without the noises.
   std::vector<ImuCalibration> calibration(const Parameters& parameters) const;
   void warn(int imu, const std::string& name, const Parameters& parameters, std::vector<Warning>& warnings) const;
@@ -50,6 +63,9 @@ class Calibrator {
   /// An IMU's lever arm, rotation and delay.
   using Groups = std::array<Group, 3>;
 
+  enum class Standing : std::uint8_t { kOnTrial, kSuspended, kProven };
+
+  bool on_trial(int imu) const { return usable(imu) && standings_[imu] == Standing::kOnTrial; }
   Eigen::VectorXd sigma(int imu, int group) const;
 
   Rig stated_, rig_;
@@ -58,7 +74,9 @@ class Calibrator {
   int pass_ = 1;
   bool realigned_ = false;
   std::vector<Groups> groups_;
-  double seconds_free_ = 0;     ///< Since the last release.
+  std::vector<Standing> standings_;
+  double seconds_free_ = 0;  ///< Since the last release.
+  Matrix6 held_covariance_ = Matrix6::Zero();
   Eigen::MatrixXd covariance_;  ///< Of the parameters, were none held. Empty before the first review.
 };
 

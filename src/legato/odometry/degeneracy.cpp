@@ -10,6 +10,10 @@ namespace {
 /// it.
 constexpr double kWeakShare = 1.2e-3;
 constexpr double kScantShare = 8e-3;
+/// Below this share, the few planes that hold a direction hand their error on to those that are mapped next. All of the
+/// position's variance along it is counted as drift for each such stride.
+constexpr double kHandOverShare = 0.03;
+constexpr double kHandOverStride = 0.05;
 constexpr double kMostUnanchored = 0.025;  // m
 /// The window knows the IMU's errors, but not that the map bends by a fraction of a milliradian, which lets gravity
 /// leak into the weak direction. In simulated corridors that doubles the error.
@@ -27,7 +31,7 @@ WeakDirections Degeneracy::take_anchors() {
   return anchored_ ? weak_ : no_weak_directions();
 }
 
-void Degeneracy::update(const Matrix3& normals, const Matrix3& covariance) {
+void Degeneracy::update(const Matrix3& normals, const Matrix3& covariance, double stride) {
   Eigen::SelfAdjointEigenSolver<Matrix3> solver;
   if (scans_since_ < kRecoveryScans && !projection_.isZero()) {
     solver.computeDirect(Matrix3(variance_ - projection_ * Matrix3(covariance * projection_)));
@@ -45,6 +49,11 @@ void Degeneracy::update(const Matrix3& normals, const Matrix3& covariance) {
 
   solver.computeDirect(normals);
   scant_ = solver.eigenvalues()[0] < kScantShare * normals.trace();
+  if (solver.eigenvalues()[0] < kHandOverShare * normals.trace() && !degenerate()) {
+    const Vector3 direction = solver.eigenvectors().col(0);
+    drift_ += std::min(1.0, stride / kHandOverStride) * direction.dot(covariance * direction) * direction *
+              direction.transpose();
+  }
   WeakDirections found = no_weak_directions();
   Matrix3 projection = Matrix3::Zero();
   for (int i = 0; i < 2; ++i) {

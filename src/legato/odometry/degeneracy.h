@@ -7,8 +7,9 @@ namespace legato {
 /// Follows the directions along which the scene does not hold the sensor, and the drift that gathers along them.
 class Degeneracy {
  public:
-  /// `normals` is a scan's Fit::normals, and `covariance` that of its position in the world.
-  void update(const Matrix3& normals, const Matrix3& covariance);
+  /// `normals` is a scan's Fit::normals, and `covariance` that of its position in the world. `stride` is how far the
+  /// sensor moved since the last scan, as a share of the points' range.
+  void update(const Matrix3& normals, const Matrix3& covariance, double stride = 0);
 
   const WeakDirections& weak() const { return weak_; }
   bool degenerate() const { return !weak_[0].isZero(); }

@@ -130,10 +130,10 @@ double* SegmentRows::add_row(double error) {
   return row;
 }
 
-double SegmentRows::add_source(const At& at, int index, double error, double loss_scale) {
+double SegmentRows::add_source(const At& at, int index, int axis, double error, double loss_scale) {
   const double variance = at.noise.variance[index];
   const double trust = at.robust ? 1 / std::sqrt(1 + error * error / (variance * loss_scale * loss_scale)) : 1;
-  sources_.push_back({index, variance, trust});
+  sources_.push_back({index, axis, variance, trust});
   return trust / std::sqrt(variance);
 }
 
@@ -142,7 +142,7 @@ void SegmentRows::add_prior(const MotionPrior& prior, const Segment& segment, co
     const Eigen::Matrix<double, 3, 5>& whitened = prior.whitened_error(axis);
     const Vector3 error = whitened * segment.local().row(axis).transpose();
     for (int i = 0; i < 3; ++i) {
-      const double scale = add_source(at, axis, at.noise.felt[axis / 3] ? error.norm() : 0, kPriorLossScale);
+      const double scale = add_source(at, axis, axis, at.noise.felt[axis] ? error.norm() : 0, kPriorLossScale);
       double* row = add_row(scale * error[i]);
       for (int j = 0; j < 5; ++j) row[kLocalColumns[j] + axis] = scale * whitened(i, j);
     }
@@ -176,7 +176,8 @@ void SegmentRows::add_imu(const Model& model, const Segment& segment, const ImuF
     const Sensed& sensed = sensors[axis / 3];
     const double error = sensed.value[i] + (gyro ? imu.gyro_bias : imu.accel_bias)[i] - factor.value[axis];
     const double scale =
-        add_source(at, gyro ? Noise::gyro(factor.imu) : Noise::accel(factor.imu), error, kImuLossScale);
+        add_source(at, gyro ? Noise::gyro(factor.imu) : Noise::accel(factor.imu), axis, error, kImuLossScale);
+
     double* row = add_row(scale * error);
     Vector6::Map(row) = scale * sensed.by_origin.row(i);
     const Vector6 a = scale * sensed.by_gamma[0].row(i), b = scale * sensed.by_gamma[1].row(i),

@@ -26,9 +26,9 @@ struct Noise {
   static constexpr int gyro(int imu) { return 7 + 2 * imu; }
 
   std::vector<double> variance;
-  /// Whether IMUs measure the linear axes, and the angular ones. Only then may the motion break with the prior: lidar
-  /// alone would follow its own mismatches.
-  std::array<bool, 2> felt{};
+  /// Whether an IMU measures each axis. Only then may the motion break with the prior: lidar alone would follow its
+  /// own mismatches.
+  std::array<bool, 6> felt{};
 
   Vector6 qc() const { return Vector6(variance.data()); }
 };
@@ -71,6 +71,7 @@ class SegmentRows {
   /// How one of the first rows, the prior's and the IMUs', was whitened.
   struct Source {
     int index;  ///< In Noise::variance.
+    int axis;   ///< Linear, then angular.
     double variance;
     double trust;  ///< The robust loss's factor on the row.
   };
@@ -92,7 +93,7 @@ class SegmentRows {
  private:
   double* add_row(double error);
   /// Returns the factor that whitens the rest of the row.
-  double add_source(const At& at, int index, double error, double loss_scale);
+  double add_source(const At& at, int index, int axis, double error, double loss_scale);
   void add_prior(const MotionPrior& prior, const Segment& segment, const At& at);
   void add_imu(const Model& model, const Segment& segment, const ImuFactor& factor, const At& at);
   void add_lidar(const MotionPrior& prior, const Segment& segment, const LidarFactor& factor, const At& at);

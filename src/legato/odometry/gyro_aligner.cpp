@@ -14,6 +14,7 @@ using std::chrono::milliseconds;
 constexpr double kDelayStep = 0.01;
 constexpr Time kLongestStep = milliseconds(120), kHistory = milliseconds(3000);
 constexpr double kLeastTurns = 8;
+constexpr int kMostOffered = 25;
 /// Old turns fade, so that a spell of bad tracking is got over.
 constexpr double kKeep = 0.998;
 /// No turn is known better than this, rad.
@@ -24,6 +25,10 @@ constexpr double kFoundAngle = 0.02, kFoundDelay = 0.004;
 constexpr double kGrossAngle = 0.15, kGrossDelay = 0.015;
 /// The one in use is grossly wrong only if it fits this many times worse.
 constexpr double kGrossMisfit = 2;
+/// Two unrelated signals fit somehow too, but leave more than this share of what they have in common.
+constexpr double kMostMisfitShare = 0.1;
+/// Turns that differ by less than this are no reason to doubt a gyro, and those that vary by less prove nothing, rad.
+constexpr double kCalmTurn = 0.005;
 
 /// The signed singular values of M, least first, whose sum is the most that the trace of Rᵀ M can be.
 Vector3 singular_values(const Matrix3& m) {
@@ -70,6 +75,7 @@ void GyroAligner::add_gyro(Time stamp, const Vector3& rate) {
 
 void GyroAligner::add_turn(Interval span, const Vector3& turn) {
   turns_.emplace_back(span, turn);
+  ++offered_;
   const Time reach = from_seconds(delay_of(kDelays - 1));
   while (!turns_.empty()) {
     const Interval oldest = turns_.front().first;
@@ -104,30 +110,39 @@ void GyroAligner::compare(Interval span, const Vector3& turn) {
   }
 }
 
-std::optional<GyroAligner::Alignment> GyroAligner::find(const std::optional<Alignment>& in_use) const {
+void GyroAligner::forget_turns() {
+  turns_.clear();
+  sums_ = {};
+  offered_ = 0;
+}
+
+GyroAligner::Finding GyroAligner::find(const std::optional<Alignment>& in_use) const {
   const double count = sums_[0].count;
-  if (count < kLeastTurns) return std::nullopt;
+  if (count < kLeastTurns) return {offered_ > kMostOffered ? Verdict::kUntestable : Verdict::kUnknown};
   const double floor = 3 * count * kLeastNoise * kLeastNoise;
   std::array<double, kDelays> misfit{};
   double misfit_in_use = 0;
+  Verdict standing = Verdict::kUnknown;  // Of the one in use, unless a better is found.
   if (in_use) {
     const Sums& sums =
         sums_[std::clamp<std::int64_t>(std::lround((in_use->delay - delay_of(0)) / kDelayStep), 0, kDelays - 1)];
     misfit_in_use = sums.misfit(in_use->imu_from_lidar.cwiseProduct(sums.centred()).sum());
-    if (misfit_in_use < std::max(kGrossMisfit * floor, 1e-3 * sums.misfit(0))) return std::nullopt;
+    const double calm = count * kCalmTurn * kCalmTurn, variation = sums.misfit(0) / 2;
+    if (misfit_in_use < calm) standing = Verdict::kCalm;
+    if (variation > calm && misfit_in_use < kMostMisfitShare * variation) standing = Verdict::kRight;
+    if (misfit_in_use < std::max(kGrossMisfit * floor, 2e-3 * variation)) return {standing};
   }
   for (int i = 0; i < kDelays; ++i) misfit[i] = sums_[i].misfit(singular_values(sums_[i].centred()).sum());
   const auto best = std::min_element(misfit.begin() + 1, misfit.end() - 1) - misfit.begin();
   const double least = std::max(misfit[best], floor), variance = least / (3 * count - 7);
   const Vector3 values = singular_values(sums_[best].centred());
-  // Two unrelated signals fit somehow too.
-  if (least > 0.1 * values.sum() || (in_use && misfit_in_use < kGrossMisfit * least)) return std::nullopt;
+  if (least > kMostMisfitShare * values.sum() || (in_use && misfit_in_use < kGrossMisfit * least)) return {standing};
 
   const double curvature = misfit[best - 1] - 2 * misfit[best] + misfit[best + 1];
   const bool has_delay = curvature > 2 * variance * std::pow(kDelayStep / kFoundDelay, 2) &&
                          misfit[best] <= std::min(misfit[best - 1], misfit[best + 1]);
   const bool has_rotation = values[0] + values[1] > variance / (kFoundAngle * kFoundAngle);
-  if (!in_use && !has_rotation) return std::nullopt;
+  if (!in_use && !has_rotation) return {};
   Alignment found = in_use.value_or(Alignment{Matrix3::Identity(), centre_});
   bool changed = false;
   if (has_rotation) {
@@ -140,7 +155,8 @@ std::optional<GyroAligner::Alignment> GyroAligner::find(const std::optional<Alig
     found.delay = delay;
     changed = true;
   }
-  return changed ? std::optional(found) : std::nullopt;
+  if (changed) return {Verdict::kWrong, found};
+  return {has_rotation ? Verdict::kRight : standing};
 }
 
 }  // namespace legato

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 #include <deque>
 #include <optional>
 
@@ -17,6 +18,18 @@ class GyroAligner {
     double delay;
   };
 
+  enum class Verdict : std::uint8_t {
+    kUnknown,
+    kUntestable,  ///< The gyro is clipped or silent too often for its turns to be compared.
+    kCalm,        ///< The alignment in use fits, but with so little turning any would.
+    kRight,       ///< It is near enough for the window to take over.
+    kWrong,       ///< It is far from the one found, or there is none in use.
+  };
+  struct Finding {
+    Verdict verdict = Verdict::kUnknown;
+    Alignment alignment{Matrix3::Identity(), 0};  ///< If the verdict is kWrong.
+  };
+
   /// Delays within a quarter of a second of `delay` are searched.
   explicit GyroAligner(double delay) : centre_(delay) {}
 
@@ -25,9 +38,10 @@ class GyroAligner {
   /// The lidar's turn over a span of about one scan, as a rotation vector in its own frame.
   void add_turn(Interval span, const Vector3& turn);
 
-  /// The best alignment, once the motion has shown it. Given the one in use, only if that is far from it. Then a
-  /// delay is found even from turns about one axis.
-  std::optional<Alignment> find(const std::optional<Alignment>& in_use) const;
+  void forget_turns();
+
+  /// Judges the alignment in use, if any. Given one, a delay is found even from turns about one axis.
+  Finding find(const std::optional<Alignment>& in_use) const;
 
  private:
   static constexpr int kDelays = 51;
@@ -57,6 +71,7 @@ class GyroAligner {
   Vector3 last_rate_ = Vector3::Zero();
   std::deque<std::pair<Interval, Vector3>> turns_;  ///< That the gyro has yet to pass.
   std::array<Sums, kDelays> sums_{};
+  std::int64_t offered_ = 0;  ///< Turns, compared or not.
 };
 
 }  // namespace legato

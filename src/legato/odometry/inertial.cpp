@@ -14,6 +14,14 @@ constexpr Time kUpMargin = milliseconds(100), kOldestUp = milliseconds(500);
 constexpr Time kLongestTurn = milliseconds(300);
 
 constexpr int kTurnsPerCheck = 4;
+/// The longest pauses of a Gyro::kFast and of a Gyro::kSlow.
+constexpr Time kFastGyroPause = milliseconds(25), kSlowGyroPause = milliseconds(120);
+
+/// A sound gyro never misses a scan's attitude by this much, rad.
+constexpr double kContradiction = 0.03;
+/// Nor does a scan agree with the map as little as this. But only at this rate of turn, rad/s, can a gyro be the cause.
+constexpr double kPoorAgreement = 0.6;
+constexpr double kBriskRate = 0.5;
 
 }  // namespace
 
@@ -44,7 +52,8 @@ void Inertial::add(const ImuSample& sample) {
   if (!stream.gyro_clipped(rate)) aligners_[sample.imu].add_gyro(sample.stamp, rate);
 }
 
-std::optional<Vector3> Inertial::felt_up(Interval times, const Parameters& parameters) const {
+std::optional<Vector3> Inertial::felt_up(Interval span, const Parameters& parameters) const {
+  const Interval times{parameters.time_of(span.begin), parameters.time_of(span.end)};
   Vector3 sum = Vector3::Zero(), earlier = Vector3::Zero();
   for (int imu = 0; imu < static_cast<int>(streams_.size()); ++imu) {
     for (size_t i = 0; feels_up(imu) && i < streams_[imu].waiting(); ++i) {
@@ -78,6 +87,18 @@ bool Inertial::measures_turn(Interval times, Time pause, const Parameters& param
   });
 }
 
+Gyro Inertial::gyro_during(Interval span, const Parameters& parameters) const {
+  const Interval times{parameters.time_of(span.begin), parameters.time_of(span.end)};
+  if (measures_turn(times, kFastGyroPause, parameters)) return Gyro::kFast;
+  return measures_turn(times, kSlowGyroPause, parameters) ? Gyro::kSlow : Gyro::kNone;
+}
+
+void Inertial::check(const PendingScan& scan, const Tracker::Outcome& outcome, const Window& window) {
+  if (scan.gyro != Gyro::kFast || scan.blind() || !calibrator_.any_on_trial()) return;
+  const bool brisk = window.lidar_at(scan.middle()).velocity.tail<3>().norm() > kBriskRate;
+  contradicted_ = contradicted_ || outcome.missed > kContradiction || (brisk && outcome.fit.agreement < kPoorAgreement);
+}
+
 void Inertial::retire(const Window& window, Interval span, Health& health) {
   const Time begin = window.time_of(span.begin), end = window.time_of(span.end);
   for (int k = window.segment_at(begin); k <= window.segment_at(end); ++k) {
@@ -104,12 +125,17 @@ void Inertial::compare_turns(const Window& window, Time stamp) {
   if (!last || stamp - last->first > kLongestTurn) return;
   const Vector3 turn = so3::log(last->second.transpose() * attitude);
   for (GyroAligner& aligner : aligners_) aligner.add_turn({last->first, stamp}, turn);
-  if (++turns_ % kTurnsPerCheck != 0 || misaligned()) return;
+  if (++turns_ % kTurnsPerCheck != 0 || unsettled()) return;
   for (int imu = 0; imu < static_cast<int>(aligners_.size()); ++imu) {
+    using enum GyroAligner::Verdict;
     const ImuMounting now = window.parameters().against_lidar(imu);
     const GyroAligner::Alignment in_use{now.imu_from_lidar.linear(), now.delay};
-    if (const auto found = aligners_[imu].find(calibrator_.usable(imu) ? std::optional(in_use) : std::nullopt)) {
-      realignments_.emplace_back(imu, *found);
+    const GyroAligner::Finding found =
+        aligners_[imu].find(calibrator_.rig().imus[imu].mounting_known ? std::optional(in_use) : std::nullopt);
+    if (found.verdict == kWrong || (calibrator_.suspended(imu) && found.verdict != kUnknown)) {
+      findings_.emplace_back(imu, found);
+    } else if (found.verdict == kRight) {
+      calibrator_.trust(imu, true);
     }
   }
 }
@@ -118,10 +144,24 @@ std::optional<Vector3> Inertial::mean_up() const {
   return force_sum_.isZero() ? std::nullopt : std::optional(force_sum_.normalized());
 }
 
-void Inertial::realign(Parameters& parameters) {
-  for (const auto& [imu, found] : std::exchange(realignments_, {}))
-    calibrator_.realign(imu, found.imu_from_lidar, found.delay, streams_[imu].rate(), parameters);
+bool Inertial::reconsider(Parameters& parameters) {
+  if (!unsettled()) return false;
+  // A finding has more to go on than the last scan has.
+  if (std::exchange(contradicted_, false) && findings_.empty()) {
+    calibrator_.suspend(parameters);
+    for (int imu = 0; imu < static_cast<int>(aligners_.size()); ++imu) {
+      if (calibrator_.suspended(imu)) aligners_[imu].forget_turns();
+    }
+    last_attitude_.reset();
+  }
+  for (const auto& [imu, found] : std::exchange(findings_, {})) {
+    using enum GyroAligner::Verdict;
+    if (found.verdict == kWrong)
+      calibrator_.realign(imu, found.alignment.imu_from_lidar, found.alignment.delay, streams_[imu].rate(), parameters);
+    calibrator_.trust(imu, calibrator_.suspended(imu) && found.verdict != kCalm);
+  }
   choose_axes();
+  return true;
 }
 
 void Inertial::warn(Interval lidar, const Parameters& parameters, std::vector<Warning>& warnings) const {

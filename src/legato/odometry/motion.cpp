@@ -1,6 +1,9 @@
 #include "legato/odometry/motion.h"
 
 #include <algorithm>
+#include <optional>
+
+#include "legato/core/lie.h"
 
 namespace legato {
 namespace {
@@ -11,13 +14,17 @@ constexpr double kUnknownVariance = 100;
 
 class KnotMotion final : public Motion {
  public:
-  KnotMotion(const Window& window, Interval span, const Noise& noise, const Matrix3& drift)
+  KnotMotion(const Window& window, Interval span, const Noise& noise, const OutsideErrors& errors)
       : prior_(window.model().prior),
         span_(span),
         delay_(window.time_of(Time(0))),
         imu_(window.parameters().imus[0]),
         qc_(noise.qc()),
-        drift_(drift) {
+        drift_(errors.drift) {
+    if (!errors.mounting.isZero(0)) {
+      const Matrix6 adjoint = se3::adjoint(window.parameters().body_from_lidar());
+      mounting_ = adjoint * Matrix6(errors.mounting * adjoint.transpose());
+    }
     const int first = window.segment_at(span.begin + delay_), last = window.segment_at(span.end + delay_) + 1;
     knots_.assign(window.knots().begin() + first, window.knots().begin() + last + 1);
     covariances_.reserve(knots_.size());
@@ -49,6 +56,12 @@ class KnotMotion final : public Motion {
                 covariance.block<6, 6>(6, 6)};
     state.pose_covariance.topLeftCorner<3, 3>() +=
         knot.pose.linear().transpose() * Matrix3(drift_ * knot.pose.linear());
+    if (mounting_) {
+      // The lidar is where it is, so an error in the mounting moves the body, and with it the axes of the velocity.
+      const Matrix6 ad = se3::ad(knot.velocity);
+      state.pose_covariance += *mounting_;
+      state.velocity_covariance += ad * Matrix6(*mounting_ * ad.transpose());
+    }
     return state;
   }
 
@@ -82,6 +95,7 @@ class KnotMotion final : public Motion {
   ImuParameters imu_;
   Vector6 qc_;
   Matrix3 drift_;
+  std::optional<Matrix6> mounting_;  ///< In the body's axes.
   std::vector<Knot> knots_;
   std::vector<KnotMatrix> covariances_;
   std::vector<Segment> segments_;
@@ -106,8 +120,8 @@ class UnknownMotion final : public Motion {
 }  // namespace
 
 std::shared_ptr<const Motion> copy_motion(const Window& window, Interval span, const Noise& noise,
-                                          const Matrix3& drift) {
-  return std::make_shared<KnotMotion>(window, span, noise, drift);
+                                          const OutsideErrors& errors) {
+  return std::make_shared<KnotMotion>(window, span, noise, errors);
 }
 
 std::shared_ptr<const Motion> unknown_motion(const Pose& pose, Interval span) {

@@ -1,6 +1,8 @@
 #include "legato/odometry/opening.h"
 
-#include <cmath>
+#include <array>
+
+#include "legato/odometry/adaptation.h"
 
 namespace legato {
 namespace {
@@ -9,6 +11,10 @@ namespace {
 constexpr double kLinearAlpha = 5;
 constexpr double kAngularAlpha = 50;
 
+/// Of the first knot's position, attitude, and their first and second derivatives. An unknown linear velocity is held
+/// until StartUp has two scans: left free, it would fit the IMU's noise through ω × ν.
+constexpr std::array kUnknownSigma{3.0, 1.0, 0.1, 5.0, 10.0, 20.0};
+constexpr std::array kTrackedSigma{0.03, 0.005, 0.3, 0.5, 10.0, 20.0};
 constexpr double kGravitySigma = 0.5;    // rad
 constexpr double kGyroBiasSigma = 0.05;  // rad/s
 constexpr double kAccelBiasSigma = 0.2;  // m/s²
@@ -19,16 +25,19 @@ constexpr double kGravityWalk = 5e-5;
 
 Model make_model(const OdometryOptions& options) {
   Vector6 alpha(kLinearAlpha, kLinearAlpha, kLinearAlpha, kAngularAlpha, kAngularAlpha, kAngularAlpha);
-  for (size_t axis = 0; axis < 6 && !options.alpha.empty(); ++axis)
-    alpha[static_cast<int>(axis)] = options.alpha[axis % options.alpha.size()];
+  for (int axis = 0; axis < 6; ++axis) alpha[axis] = on_axis(options.alpha, axis).value_or(alpha[axis]);
   return {std::make_shared<MotionPrior>(alpha, from_seconds(options.knot_spacing)), options.gravity,
           options.centripetal};
 }
 
-Window open_window(const Model& model, const Knot& first, const Parameters& parameters, const Calibrator& calibrator) {
-  // The linear velocity is held until StartUp has two scans. Left free, it would fit the IMU's noise through ω × ν.
+PlaneMap make_map(const OdometryOptions& options) {
+  return {options.voxel_size.value_or(PlaneMap::kDefaultVoxelSize), static_cast<size_t>(options.map_memory) << 20};
+}
+
+Window open_window(const Model& model, const Knot& first, bool tracked, const Parameters& parameters,
+                   const Calibrator& calibrator) {
   KnotVector knot_sigma;
-  for (int i = 0; i < kKnotSize; ++i) knot_sigma[i] = std::array{3.0, 1.0, 0.1, 5.0, 10.0, 20.0}[i / 3];
+  for (int i = 0; i < kKnotSize; ++i) knot_sigma[i] = (tracked ? kTrackedSigma : kUnknownSigma)[i / 3];
   Eigen::VectorXd sigma = Eigen::VectorXd::Constant(parameters.size(), kGravitySigma);
   for (int imu = 0; imu < static_cast<int>(parameters.imus.size()); ++imu) {
     sigma.segment<3>(Parameters::index(imu, Parameters::kGyroBias)).setConstant(kGyroBiasSigma);
@@ -49,12 +58,6 @@ void walk_parameters(Window& window, const OdometryOptions& options, double seco
     walk(Parameters::index(imu, Parameters::kGyroBias), 3, options.gyro_bias_walk);
     walk(Parameters::index(imu, Parameters::kAccelBias), 3, options.accel_bias_walk);
   }
-}
-
-Matrix3 rotation_between(const Vector3& from, const Vector3& to) {
-  const Vector3 axis = from.cross(to);
-  const double angle = std::atan2(axis.norm(), from.dot(to));
-  return so3::exp(angle * (axis.norm() > 1e-9 ? axis.normalized() : from.unitOrthogonal()));
 }
 
 }  // namespace legato

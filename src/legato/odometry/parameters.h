@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "legato/core/rig.h"
+#include "legato/core/time.h"
 
 namespace legato {
 
@@ -33,6 +34,8 @@ struct Parameters {
   const Pose& body_from_lidar() const { return imus[0].mounting; }
   Pose body_from_imu(int imu) const { return imu == 0 ? Pose::Identity() : imus[imu].mounting; }
   double lidar_delay() const { return imus[0].delay; }
+  /// The trajectory's time at one of the lidar's stamps.
+  Time time_of(Time stamp) const { return stamp + from_seconds(lidar_delay()); }
 
   void retract(const double* change);
   /// Writes the change that leads here from `from`.

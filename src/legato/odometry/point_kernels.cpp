@@ -68,7 +68,8 @@ std::array<float, 28> sum_plane_terms(PointSpan points, PlaneSpan<const float> p
     const Vec slack = hn::MulAdd(all(how.turn_squared), dot(x, y, z, x, y, z), all(how.slack_squared));
     const Vec scale = hn::Mul(all(how.loss_scale_squared), hn::MulAdd(precision, slack, all(1)));
     const Vec trust = hn::Div(scale, hn::MulAdd(hn::Mul(r, r), precision, scale));
-    const Vec weight = hn::Mul(precision, hn::Mul(trust, trust));
+    const Vec weight = hn::Div(hn::Mul(precision, hn::Mul(trust, trust)),
+                               hn::MulAdd(hn::Mul(precision, slack), all(how.slack_share), all(1)));
 
     Vec along_u = dot(nx, ny, nz, all(u[0]), all(u[1]), all(u[2]));
     Vec along_v = dot(nx, ny, nz, all(v[0]), all(v[1]), all(v[2]));

@@ -27,6 +27,8 @@ struct PlaneWeighting {
   std::array<std::array<float, 3>, 2> weak;
   float insignificant;
   float least_precision;  ///< So has the normal of any plane that is less precise than this.
+  /// The share of the squared slack that is added to the variance of a point, which may have found the wrong plane.
+  float slack_share;
 };
 
 /// With J = (n, (p − sensor) × n) and r the distance from the plane: the upper triangle of Σ w [J r]ᵀ [J r], by rows.

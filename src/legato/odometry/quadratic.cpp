@@ -10,9 +10,7 @@ constexpr int kSecond = SegmentRows::kSecond, kBorder = SegmentRows::kBorder;
 constexpr double kMostTurn = 0.003, kMostRate = 0.05, kMostDelay = 0.002;
 constexpr double kMostSpeed = 0.2;
 
-double dot(const double* a, const double* b, int size) {
-  return Eigen::Map<const Eigen::VectorXd>(a, size).dot(Eigen::Map<const Eigen::VectorXd>(b, size));
-}
+using gp::dot;
 
 void add(double* target, const double* source, std::ptrdiff_t size) {
   Eigen::Map<Eigen::VectorXd>(target, size) += Eigen::Map<const Eigen::VectorXd>(source, size);

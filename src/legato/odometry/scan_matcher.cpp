@@ -16,6 +16,10 @@ constexpr float kInlierSigmas = 3;
 /// The loss's curvature, as a share of what reweighting takes it for. With it, steps are not short.
 constexpr double kCurvature = 0.8;
 
+/// At full weight, a few points on wrong planes would overrule the prior wherever a slice of a scan holds the pose
+/// badly.
+constexpr double kSlackShare = 0.3;
+
 /// Planes are looked up again when the points have moved this far, m.
 constexpr double kRematchDistance = 0.05;
 /// Less of a unit normal than this along a weak direction is taken for noise.
@@ -25,7 +29,9 @@ constexpr double kSignificantPlane = 0.07;
 /// Planes up to this standard deviation count in full towards a Fit, m.
 constexpr double kThinPlane = 0.04;
 /// A direction that has less than this share of the normals cannot disagree.
-constexpr double kAgreementFloor = 0.005;
+constexpr double kAgreementFloor = 0.02;
+/// A direction without support counts as if it had this share of it.
+constexpr double kSupportFloor = 0.005;
 
 template <typename Scalar>
 std::array<float, 3> floats(const Eigen::Matrix<Scalar, 3, 1>& v) {
@@ -42,6 +48,10 @@ Matrix3 symmetric(const std::array<float, 6>& upper) {
 
 Slack Slack::between(const Pose& a, const Pose& b) {
   return {(a.translation() - b.translation()).norm(), (a.linear() - b.linear()).norm() / std::sqrt(2.0)};
+}
+
+double support(const Matrix3& normals) {
+  return std::cbrt(Matrix3(normals + kSupportFloor * normals.trace() * Matrix3::Identity()).determinant());
 }
 
 void ScanMatcher::reset(const BinnedPoints& points, const PlaneMap& map, const Vector3& position) {
@@ -85,8 +95,10 @@ PoseTerm ScanMatcher::term(int index, const Knot& lidar, Slack slack, const Weak
                        .turn_squared = static_cast<float>(slack.angle * slack.angle),
                        .loss_scale_squared = static_cast<float>(kLossScale * kLossScale),
                        .weak = {floats<double>(frame_from_world * weak[0]), floats<double>(frame_from_world * weak[1])},
+
                        .insignificant = static_cast<float>(kSignificantNormal * kSignificantNormal),
-                       .least_precision = static_cast<float>(1 / (kSignificantPlane * kSignificantPlane))});
+                       .least_precision = static_cast<float>(1 / (kSignificantPlane * kSignificantPlane)),
+                       .slack_share = static_cast<float>(kSlackShare)});
 
   Matrix6 information;
   Vector6 gradient;
@@ -136,7 +148,8 @@ PoseTerm ScanMatcher::align(std::span<Knot> lidar, int reference, Slack slack) {
     Matrix6 damped = total.information;
     damped.diagonal().array() += 1 + 1e-3 * total.information.topLeftCorner<3, 3>().trace();
     const Pose moved = total.world_from_lidar * se3::exp(-damped.llt().solve(total.gradient));
-    const Pose correction = moved * total.world_from_lidar.inverse();
+    // Left alone, the rounding error in the rotations would triple with each step.
+    const Pose correction = se3::normalized(moved * total.world_from_lidar.inverse());
     for (Knot& knot : lidar) knot.pose = correction * knot.pose;
 
     const double step = Slack::between(moved, total.world_from_lidar).at(points_->range);

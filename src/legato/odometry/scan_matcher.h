@@ -40,6 +40,9 @@ struct Fit {
   Matrix3 normals = Matrix3::Zero();  ///< Σ n nᵀ over the inliers, in the world. Thick planes count for less.
 };
 
+/// The geometric mean of Σ w n nᵀ along its three axes. The ground fits at any heading, so a count would not do.
+double support(const Matrix3& normals);
+
 class ScanMatcher {
  public:
   /// Starts on a scan taken near `position`. The points and the map must stay as they are while it is matched.

@@ -2,6 +2,7 @@
 
 #include <Eigen/Eigenvalues>
 #include <algorithm>
+#include <numbers>
 
 #include "legato/core/lie.h"
 
@@ -11,19 +12,18 @@ namespace {
 constexpr int kProbes = 256;
 constexpr double kShiftStep = 0.5, kTurnStep = 0.1;
 constexpr int kShiftSteps = 8, kTurnSteps = 6;
-constexpr size_t kCandidates = 3;
+constexpr size_t kCandidates = 3, kHeadingCandidates = 8;
 constexpr double kClearlyBetter = 1.1;
 /// For each metre from the guess. In a scene that repeats, the nearest fit is the likeliest.
 constexpr double kCostOfDistance = 0.2;
 constexpr Slack kNear{0.1, 0.01};
-/// A direction without support counts as if it had this share of it.
-constexpr double kSupportFloor = 0.005;
-
-/// The geometric mean of the support along the three axes. The ground fits at any heading, so a count would not do.
-double support(const Matrix3& normals) {
-  return std::cbrt(Matrix3(normals + kSupportFloor * normals.trace() * Matrix3::Identity()).determinant());
-}
-
+constexpr double kLostDistance = 1;
+constexpr double kLostAngle = 0.07;
+/// A place is recognised if it gives this share of the support that the scan has in its own map, and agrees this well,
+constexpr double kLeastOverlap = 0.35;
+constexpr double kLeastAgreement = 0.7;
+/// unless another heading has nearly as much support.
+constexpr double kRivalShare = 0.8;
 /// A few of a scan's points as one rigid body, to be tried in many places.
 class Probe {
  public:
@@ -76,17 +76,17 @@ struct Candidate {
 };
 
 /// The best few of a grid, no two of them neighbours.
-std::vector<Candidate> best_of(std::vector<Candidate> grid) {
+std::vector<Candidate> best_of(std::vector<Candidate> grid, size_t count = kCandidates) {
   std::stable_sort(grid.begin(), grid.end(),
                    [](const Candidate& a, const Candidate& b) { return a.support > b.support; });
   std::vector<Candidate> best;
   for (const Candidate& candidate : grid) {
     const auto neighbour = [&](const Candidate& other) {
       return (other.shift - candidate.shift).norm() < 1.5 * kShiftStep &&
-             (other.turn - candidate.turn).norm() < 1.8 * kTurnStep;
+             so3::log(so3::exp(-other.turn) * so3::exp(candidate.turn)).norm() < 1.8 * kTurnStep;
     };
     if (std::none_of(best.begin(), best.end(), neighbour)) best.push_back(candidate);
-    if (best.size() == kCandidates) break;
+    if (best.size() == count) break;
   }
   return best;
 }
@@ -103,6 +103,33 @@ std::vector<Candidate> turns(Probe& probe, Slack slack) {
     }
   }
   return best_of(std::move(grid));
+}
+
+/// All headings about `up`, and tilts on a coarser grid.
+std::vector<Candidate> headings(Probe& probe, const Vector3& up, Slack slack) {
+  constexpr int kTilts = kTurnSteps / 2, kHeadings = 64;
+  const Vector3 east = up.unitOrthogonal(), north = up.cross(east);
+  std::vector<Candidate> grid;
+  for (int i = -kTilts; i <= kTilts; ++i) {
+    for (int j = -kTilts; j <= kTilts; ++j) {
+      if (i * i + j * j > kTilts * kTilts) continue;
+      const Matrix3 tilt = so3::exp(2 * kTurnStep * (i * east + j * north));
+      for (int k = 0; k < kHeadings; ++k) {
+        const Vector3 turn = so3::log(so3::exp(2 * std::numbers::pi * k / kHeadings * up) * tilt);
+        grid.push_back({Vector3::Zero(), turn, support(probe.normals(Vector3::Zero(), turn, slack))});
+      }
+    }
+  }
+  return best_of(std::move(grid), kHeadingCandidates);
+}
+
+/// Turns the knots about the one at `reference`, and then shifts them.
+void move(std::span<Knot> lidar, int reference, const Candidate& candidate) {
+  const Vector3 centre = lidar[reference].pose.translation();
+  Pose change = Pose::Identity();
+  change.linear() = so3::exp(candidate.turn);
+  change.translation() = centre + candidate.shift - change.linear() * centre;
+  for (Knot& knot : lidar) knot.pose = change * knot.pose;
 }
 
 /// Along the best supported direction, usually up, no search is needed.
@@ -129,10 +156,7 @@ PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot>
   double best_support = -1;
   const auto try_from = [&](std::vector<Knot> knots, const Candidate& candidate, Slack slack) {
     const Vector3 centre = knots[reference].pose.translation();
-    Pose move = Pose::Identity();
-    move.linear() = so3::exp(candidate.turn);
-    move.translation() = centre + candidate.shift - move.linear() * centre;
-    for (Knot& knot : knots) knot.pose = move * knot.pose;
+    move(knots, reference, candidate);
     matcher.reset(points, map, centre + candidate.shift);
     const PoseTerm term = matcher.align(knots, reference, slack);
     const double found =
@@ -158,6 +182,41 @@ PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot>
     for (const Candidate& shift : shifts(probe, slack)) try_from(start, shift, slack);
   }
   return best_term;
+}
+
+std::optional<Pose> recognize(const BinnedPoints& points, const PlaneMap& map, std::span<const Knot> lidar,
+                              const Vector3& shift, const Vector3& up, double own_support, ScanMatcher& matcher) {
+  const int reference = static_cast<int>(lidar.size()) / 2;
+  std::vector<Knot> start(lidar.begin(), lidar.end());
+  move(start, reference, {shift, Vector3::Zero(), 0});
+  const Slack slack{kLostDistance, kLostAngle};
+  Probe probe(points, map, start, reference);
+  std::vector<Candidate> turns = headings(probe, up, slack);
+  turns.insert(turns.begin(), {Vector3::Zero(), Vector3::Zero(), 0});
+
+  std::vector<std::pair<double, Pose>> found;
+  for (const Candidate& turn : turns) {
+    std::vector<Knot> knots = start;
+    move(knots, reference, turn);
+    const Vector3 place = knots[reference].pose.translation();
+    matcher.reset(points, map, place);
+    matcher.align(knots, reference, slack);
+    // Only the attitude is kept, as in a corridor the scan may have slid anywhere.
+    move(knots, reference, {place - knots[reference].pose.translation(), Vector3::Zero(), 0});
+    search(points, map, knots, reference, {.position = true}, matcher);
+    matcher.reset(points, map, knots[reference].pose.translation());
+    matcher.align(knots, reference, kNear);
+    const Fit fit = matcher.fit();
+    if (fit.agreement >= kLeastAgreement && support(fit.normals) >= kLeastOverlap * own_support)
+      found.emplace_back(support(fit.normals), knots[reference].pose);
+  }
+  if (found.empty()) return std::nullopt;
+  const auto best =
+      *std::max_element(found.begin(), found.end(), [](const auto& a, const auto& b) { return a.first < b.first; });
+  for (const auto& [rival, pose] : found) {
+    if (rival >= kRivalShare * best.first && Slack::between(pose, best.second).angle > kTurnStep) return std::nullopt;
+  }
+  return se3::normalized(best.second * lidar[reference].pose.inverse());
 }
 
 }  // namespace legato

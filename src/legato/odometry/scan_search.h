@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 
 #include "legato/odometry/scan_matcher.h"
@@ -16,5 +17,10 @@ struct Unknown {
 /// clearly better, so a scene that looks the same from everywhere moves nothing.
 PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot> lidar, int reference, Unknown unknown,
                 ScanMatcher& matcher);
+
+/// Seeks a straight scan in the map, within about 4 m of where `shift` puts it, at any heading about `up` and tilted by
+/// up to 0.6 rad. Returns the change of world that takes it there, unless it fits nowhere or at two headings.
+std::optional<Pose> recognize(const BinnedPoints& points, const PlaneMap& map, std::span<const Knot> lidar,
+                              const Vector3& shift, const Vector3& up, double own_support, ScanMatcher& matcher);
 
 }  // namespace legato

@@ -12,6 +12,7 @@ constexpr Time kDuration = std::chrono::milliseconds(350);
 constexpr size_t kLeastScans = 3, kMostScans = 12;
 
 constexpr double kVelocitySigma = 20;  // m/s
+constexpr int kFirstAdaptations = 2;
 constexpr int kMostRounds = 5;
 /// Rounds end when the ends of the first scan move less than this, m.
 constexpr double kSettled = 0.02;
@@ -19,6 +20,15 @@ constexpr double kSettled = 0.02;
 constexpr double kAnchorSigma = 1e-4;
 /// The rigid terms do not see that a scan is bent, so they are believed no further than this.
 constexpr double kRigidShare = 0.1;
+
+/// Without a gyro the rigid terms leave the scans bent by about this much. Registering the others point by point then
+/// straightens the map's scan further.
+constexpr Slack kBentSlack{0.05, 0.02}, kStraightSlack{0.02, 0.001};
+constexpr int kBendRounds = 2;
+
+bool lacks_gyro(const std::deque<PendingScan>& scans) {
+  return std::any_of(scans.begin(), scans.end(), [](const PendingScan& scan) { return scan.gyro == Gyro::kNone; });
+}
 
 /// The middle scan, or the nearest before it that has points. The first always has.
 size_t reference_of(const std::deque<PendingScan>& scans) {
@@ -34,22 +44,43 @@ bool StartUp::enough(const std::deque<PendingScan>& scans) {
          (scans.size() >= kLeastScans && scans.back().span.end - scans.front().span.begin >= kDuration);
 }
 
-void StartUp::anchor(const PendingScan& scan, PlaneMap& map, Window& window) {
+void StartUp::anchor(const PendingScan& scan, Window& window) {
   window.remove_lidar(scan.index);
   window.add_lidar(scan.index, scan.middle(),
                    {.world_from_lidar = window.lidar_at(scan.middle()).pose,
                     .information = Matrix6::Identity() / (kAnchorSigma * kAnchorSigma)});
-  map.clear();
+  map_.clear();
   lidar_knots(window, scan.inserted, lidar_);
-  insert_scan(scan.inserted, lidar_, map);
+  insert_scan(scan.inserted, lidar_, map_);
 }
 
 void StartUp::release_velocity(Window& window) {
   if (!std::exchange(velocity_free_, true)) window.diffuse_velocity(kVelocitySigma * kVelocitySigma);
 }
 
-bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& window, const Noise& noise) {
-  const size_t reference = known_map_ ? scans.size() : reference_of(scans);
+bool StartUp::add(const std::deque<PendingScan>& scans, Window& window, Adaptation& adaptation,
+                  std::span<const ImuStream> imus) {
+  missed_.push_back(0);
+  if (lacks_gyro(scans)) {
+    // While the turning is unknown, an accelerometer would make one up to explain its readings.
+    adaptation.doubt_accelerometers();
+    window.reweigh();
+    if (!window.step(adaptation.noise())) return false;
+  } else {
+    // The first Qc and noises are guesses that the IMUs alone can already better.
+    for (int i = 0; i < kFirstAdaptations; ++i) {
+      if (!window.step(adaptation.noise())) return false;
+      window.compute_covariance();
+      adaptation.learn(window, window.time_of(scans.back().span.begin), imus);
+      window.reweigh();
+    }
+  }
+  if (scans.size() == 1) return window.step(adaptation.noise());
+  return register_rigidly(scans, window, adaptation.noise());
+}
+
+bool StartUp::register_rigidly(const std::deque<PendingScan>& scans, Window& window, const Noise& noise) {
+  const size_t reference = reference_of(scans);
   const auto seeing = std::count_if(scans.begin(), scans.end(), [](const PendingScan& scan) { return !scan.blind(); });
   for (int round = 0; round < kMostRounds; ++round) {
     const PendingScan& first = scans.front();
@@ -57,7 +88,7 @@ bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& w
       return Pose(window.lidar_at(first.span.begin).pose.inverse() * window.lidar_at(first.middle()).pose);
     };
     const Pose bend_before = bend();
-    if (!known_map_) anchor(scans[reference], map, window);
+    anchor(scans[reference], window);
     for (size_t i = 0; i < scans.size(); ++i) {
       const PendingScan& scan = scans[i];
       if (i == reference || scan.blind()) continue;
@@ -65,9 +96,10 @@ bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& w
       const size_t middle = lidar_.size() / 2;
       // The first scan to be registered has no velocity to go by.
       const bool fresh = round == 0 && i + 1 == scans.size();
-      const Unknown unknown{.position = fresh && seeing <= 2,
-                            .attitude = fresh && (!scan.has_gyro || (known_map_ && i == 0))};
-      PoseTerm term = search(scan.matched, map, lidar_, static_cast<int>(middle), unknown, matcher_);
+      const Unknown unknown{.position = fresh && seeing <= 2, .attitude = fresh && scan.gyro == Gyro::kNone};
+      const Pose predicted = lidar_[middle].pose;
+      PoseTerm term = search(scan.matched, map_, lidar_, static_cast<int>(middle), unknown, matcher_);
+      if (fresh) missed_[i] = Slack::between(predicted, lidar_[middle].pose).angle;
       term.information *= kRigidShare;
       term.gradient *= kRigidShare;
       window.remove_lidar(scan.index);
@@ -82,17 +114,46 @@ bool StartUp::add(const std::deque<PendingScan>& scans, PlaneMap& map, Window& w
   return true;
 }
 
-std::vector<Tracker::Outcome> StartUp::finish(const std::deque<PendingScan>& scans, PlaneMap& map, Window& window,
-                                              const Noise& noise, Tracker& tracker) {
-  const size_t reference = known_map_ ? scans.size() : reference_of(scans);
+std::vector<Tracker::Outcome> StartUp::finish(const std::deque<PendingScan>& scans, Window& window, const Noise& noise,
+                                              Tracker& tracker) {
+  const size_t reference = reference_of(scans);
   std::vector<Tracker::Outcome> outcomes(scans.size());
   release_velocity(window);
-  if (!known_map_) anchor(scans[reference], map, window);
-  for (size_t i = 0; i < scans.size(); ++i) {
-    if (!scans[i].blind())
-      outcomes[i] = tracker.refine(scans[i], map, no_weak_directions(), {0.02, 0.001}, window, noise);
+  const int rounds = lacks_gyro(scans) ? kBendRounds : 0;
+  for (int round = 0; round <= rounds; ++round) {
+    anchor(scans[reference], window);
+    for (size_t i = 0; i < scans.size(); ++i) {
+      // Its own points would only hold the map's scan as it is, so they come last.
+      if (scans[i].blind() || (i == reference && round < rounds)) continue;
+      const Slack slack = rounds > 0 && i != reference ? kBentSlack : kStraightSlack;
+      outcomes[i] = tracker.refine(scans[i], map_, no_weak_directions(), slack, window, noise);
+      outcomes[i].missed = missed_[i];
+      if (i == reference) own_support_ = support(outcomes[i].fit.normals);
+    }
   }
   return outcomes;
+}
+
+std::vector<Tracker::Outcome> StartUp::rejoin(const std::deque<PendingScan>& scans, const PlaneMap& old_map,
+                                              std::span<const Vector3> places, Window& window, const Noise& noise,
+                                              Tracker& tracker) {
+  const PendingScan& reference = scans[reference_of(scans)];
+  lidar_knots(window, reference.matched, lidar_);
+  const Vector3 start = window.lidar_at(scans.front().span.begin).pose.translation();
+  for (const Vector3& place : places) {
+    const std::optional<Pose> old_from_new =
+        recognize(reference.matched, old_map, lidar_, place - start, window.parameters().world_from_level.col(2),
+                  own_support_, matcher_);
+    if (!old_from_new) continue;
+    window.change_world(*old_from_new);
+    std::vector<Tracker::Outcome> outcomes(scans.size());
+    for (size_t i = 0; i < scans.size(); ++i) {
+      if (!scans[i].blind())
+        outcomes[i] = tracker.refine(scans[i], old_map, no_weak_directions(), kStraightSlack, window, noise);
+    }
+    return outcomes;
+  }
+  return {};
 }
 
 }  // namespace legato

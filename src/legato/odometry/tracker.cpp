@@ -18,6 +18,9 @@ constexpr Slack kDoubtedSlack{0.2, 0.02};
 /// Shares of the usual agreement, below which a scan is tried again and below which it is not believed.
 constexpr double kDoubtful = 0.7;
 constexpr double kFailed = 0.45;
+/// A doubt has helped if both rise by these factors. Along a weak direction a few points fit wherever the scan slides.
+constexpr double kBetterAgreement = 1.15;
+constexpr double kMoreInliers = 1.03;
 constexpr int kLeastInliers = 20;
 constexpr double kLeastInlierShare = 0.03;
 
@@ -56,6 +59,7 @@ Tracker::Outcome Tracker::track(const PendingScan& scan, const PlaneMap& map, co
   const Pose predicted = window.lidar_at(scan.span.end).pose;
 
   Outcome outcome = attempt(job, map, surprise_);
+  const double unsure = outcome.unsure;
   if (!good(outcome.fit, scan, kDoubtful)) {
     // Each try starts from the prediction. The doubt is kept only if it helped.
     const Adaptation trusting = adaptation;
@@ -71,9 +75,11 @@ Tracker::Outcome Tracker::track(const PendingScan& scan, const PlaneMap& map, co
     };
     int best = 0, doubts = 0;
     Fit best_fit = outcome.fit;
-    while (doubts < 2 && !good(best_fit, scan, kDoubtful)) {
+    // The IMUs are doubted only as a last resort, as they are all that holds a weak direction.
+    while (doubts == 0 || (doubts == 1 && !good(best_fit, scan, kFailed))) {
       outcome = retry(++doubts, true);
-      if (outcome.fit.agreement > 1.15 * best_fit.agreement && outcome.fit.inliers > best_fit.inliers) {
+      if (outcome.fit.agreement > kBetterAgreement * best_fit.agreement &&
+          outcome.fit.inliers > kMoreInliers * best_fit.inliers) {
         best = doubts;
         best_fit = outcome.fit;
       }
@@ -84,6 +90,8 @@ Tracker::Outcome Tracker::track(const PendingScan& scan, const PlaneMap& map, co
   if (!outcome.tracked) return outcome;
 
   const Slack missed = Slack::between(predicted, window.lidar_at(scan.span.end).pose);
+  outcome.missed = missed.angle;
+  outcome.unsure = unsure;
   surprise_ = {0.7 * surprise_.distance + 0.3 * missed.distance, 0.7 * surprise_.angle + 0.3 * missed.angle};
   usual_agreement_ = std::max(0.5, usual_agreement_ + 0.1 * (outcome.fit.agreement - usual_agreement_));
   return outcome;
@@ -105,9 +113,11 @@ Tracker::Outcome Tracker::attempt(const Job& job, const PlaneMap& map, Slack lea
   Window& window = job.window;
   lidar_knots(window, job.scan.matched, lidar_);
   matcher_.reset(job.scan.matched, map, lidar_[0].pose.translation());
+  double unsure = 0;
   for (int begin = 0, end = 0; begin < count; begin = end) {
     window.compute_covariance(window.segment_at(window.time_of(bins[begin].time)) + 1);
-    const double widest = std::max(kSliceAngle, 2 * uncertainty(window, bins[begin].time).angle);
+    const double angle = uncertainty(window, bins[begin].time).angle, widest = std::max(kSliceAngle, 2 * angle);
+    if (begin == 0) unsure = angle;
     end = count;
     while (end > begin + 1 && uncertainty(window, bins[end - 1].time).angle > widest) --end;
     const Slack sigma = uncertainty(window, bins[end - 1].time);
@@ -115,7 +125,7 @@ Tracker::Outcome Tracker::attempt(const Job& job, const PlaneMap& map, Slack lea
                       std::min(sigma.angle + least.angle, kMostSlack.angle)};
     if (!converge(job, begin, end, slack)) return {.fit = {}, .solved = false};
   }
-  return {.fit = matcher_.fit(), .tracked = true};
+  return {.fit = matcher_.fit(), .tracked = true, .unsure = unsure};
 }
 
 bool Tracker::converge(const Job& job, int begin, int end, Slack slack) {

@@ -9,13 +9,20 @@
 
 namespace legato {
 
+/// How well gyros measure a scan's turning, throughout it and on all axes.
+enum class Gyro : std::uint8_t {
+  kNone,
+  kSlow,  ///< From scan to scan.
+  kFast,  ///< Within a bin of points.
+};
+
 /// A scan that is in the window.
 struct PendingScan {
   std::int64_t index = 0;
   Interval span{};
   BinnedPoints matched, inserted;
   Health health;
-  bool has_gyro = false;  ///< Throughout, on all axes, however slowly.
+  Gyro gyro = Gyro::kNone;
 
   Time middle() const { return span.begin + (span.end - span.begin) / 2; }
   /// With too few points to say anything, as when the lidar is covered.
@@ -32,6 +39,8 @@ class Tracker {
     Fit fit;
     bool tracked = false;  ///< If not, the window is as the IMUs and the prior alone would have it.
     bool solved = true;    ///< If not, the window is beyond repair.
+    double missed = 0;     ///< The angle by which the prediction was off, rad.
+    double unsure = 0;     ///< Its standard deviation at the start of the scan.
   };
 
   explicit Tracker(int max_iterations) : max_iterations_(max_iterations) {}

@@ -165,7 +165,7 @@ void Window::residuals(int segment, std::vector<Residual>& result) {
     const Row row(rows.row(i), width);
     const SegmentRows::Source& source = rows.sources()[i];
     result.push_back({source.index, source.variance, (row.dot(change) - rows.row(i)[width]) / source.trust,
-                      std::clamp(1 - row.dot(Row(product + std::ptrdiff_t{i} * s, width)), 0.0, 1.0)});
+                      std::clamp(1 - row.dot(Row(product + std::ptrdiff_t{i} * s, width)), 0.0, 1.0), source.axis});
   }
 }
 

@@ -13,6 +13,7 @@ struct Residual {
   double variance;    ///< What it was taken to have.
   double error;       ///< In standard deviations.
   double redundancy;  ///< The share of that variance that the fit is expected to leave.
+  int axis = 0;       ///< Linear, then angular.
 };
 
 /// The sliding window: evenly spaced knots, the parameters, the factors on them, and a prior that stands for the past.
@@ -33,7 +34,7 @@ class Window {
   const std::vector<Knot>& knots() const { return values_.knots; }
   const Parameters& parameters() const { return values_.parameters; }
   Interval span() const { return {knots().front().time, knots().back().time}; }
-  Time time_of(Time stamp) const { return stamp + from_seconds(parameters().lidar_delay()); }
+  Time time_of(Time stamp) const { return parameters().time_of(stamp); }
   /// The segment that holds a time, or the nearest.
   int segment_at(Time time) const;
   Knot body_at(Time time) const;

@@ -31,13 +31,6 @@ struct Batch {
 
 using Finished = std::vector<std::pair<Scan, ScanResult>>;
 
-Matrix3 levelling_for(const Vector3& gravity) {
-  const Vector3 down = -Vector3::UnitZ();
-  const Vector3 axis = gravity.cross(down);
-  if (!(axis.norm() > 0)) return Matrix3::Identity();
-  return so3::exp(std::atan2(axis.norm(), gravity.dot(down)) * axis.normalized());
-}
-
 /// One Odometry, from the start of the stream to its end or until it asks for a replay.
 class Pass {
  public:
@@ -64,7 +57,7 @@ class Pass {
   double total_ms() const { return total_ms_; }
 
   Estimation outcome() const {
-    return {.levelling = levelling_for(gravity_ ? *gravity_ : odometry_.gravity()),
+    return {.levelling = so3::between(gravity_ ? *gravity_ : odometry_.gravity(), -Vector3::UnitZ()),
             .calibration = odometry_.calibration(),
             .warnings = odometry_.warnings(),
             .scan_ms = scan_ms_,
