@@ -2,6 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include <numbers>
+
 #include "support/derivatives.h"
 
 namespace legato {
@@ -23,6 +25,16 @@ std::vector<Vector6> awkward_twists() {
 
 TEST(Lie, LogUndoesExp) {
   for (const Vector6& xi : awkward_twists()) EXPECT_TRUE(near(se3::log(se3::exp(xi)), xi, 1e-12));
+}
+
+TEST(Lie, BetweenIsTheLeastRotationAlsoForOppositeDirections) {
+  const Vector3 from(0.6, -0.48, 0.64);
+  for (const double angle : {0.0, 1e-9, 0.7, 3.1, std::numbers::pi}) {
+    const Vector3 to = so3::exp(angle * from.unitOrthogonal()) * from;
+    const Matrix3 rotation = so3::between(from, to);
+    EXPECT_TRUE(near(rotation * from, to, 1e-9));
+    EXPECT_NEAR(so3::log(rotation).norm(), angle, 1e-7);
+  }
 }
 
 TEST(Lie, ExpIsTheMatrixExponential) {

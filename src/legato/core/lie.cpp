@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "legato/core/twist_map.h"
+
 namespace legato {
 namespace {
 
@@ -42,15 +44,6 @@ Matrix3 jacobian_coupling(const Vector3& rho, const Vector3& phi, const AngleSer
   Matrix3 result =
       hat(-f.f2 * rho - df2 * phi) + (f.f3 * rho + df3 * phi) * phi.transpose() + (f.f3 * phi) * rho.transpose();
   result.diagonal().array() -= 2 * f.f3 * along + df3 * phi.squaredNorm();
-  return result;
-}
-
-Matrix6 upper_triangular(const Matrix3& diagonal, const Matrix3& corner) {
-  Matrix6 result;
-  result.topLeftCorner<3, 3>() = diagonal;
-  result.topRightCorner<3, 3>() = corner;
-  result.bottomLeftCorner<3, 3>().setZero();
-  result.bottomRightCorner<3, 3>() = diagonal;
   return result;
 }
 
@@ -103,11 +96,9 @@ Vector6 se3::log(const Pose& pose) {
   return xi;
 }
 
-Matrix6 se3::adjoint(const Pose& pose) {
-  return upper_triangular(pose.linear(), hat(pose.translation()) * pose.linear());
-}
+Matrix6 se3::adjoint(const Pose& pose) { return TwistMap::adjoint(pose).matrix(); }
 
-Matrix6 se3::ad(const Vector6& a) { return upper_triangular(hat(a.tail<3>()), hat(a.head<3>())); }
+Matrix6 se3::ad(const Vector6& a) { return TwistMap::ad(a).matrix(); }
 
 Vector6 se3::bracket(const Vector6& a, const Vector6& b) {
   Vector6 result;
@@ -119,14 +110,14 @@ Vector6 se3::bracket(const Vector6& a, const Vector6& b) {
 Matrix6 se3::right_jacobian(const Vector6& xi) {
   const Vector3 phi = xi.tail<3>();
   const AngleSeries f(phi.squaredNorm());
-  return upper_triangular(polynomial(phi, -f.f2, f.f3), jacobian_coupling(xi.head<3>(), phi, f));
+  return TwistMap{polynomial(phi, -f.f2, f.f3), jacobian_coupling(xi.head<3>(), phi, f)}.matrix();
 }
 
 Matrix6 se3::right_jacobian_inverse(const Vector6& xi) {
   const Vector3 phi = xi.tail<3>();
   const Matrix3 inverse = so3::right_jacobian_inverse(phi);
   const Matrix3 half = inverse * jacobian_coupling(xi.head<3>(), phi, AngleSeries(phi.squaredNorm()));
-  return upper_triangular(inverse, -half * inverse);
+  return TwistMap{inverse, -half * inverse}.matrix();
 }
 
 Pose se3::normalized(const Pose& pose) {

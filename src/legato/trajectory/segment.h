@@ -2,8 +2,8 @@
 
 #include <array>
 
+#include "legato/core/twist_map.h"
 #include "legato/trajectory/knot.h"
-#include "legato/trajectory/twist_map.h"
 
 // Between two knots the pose is T(t) = T₀ exp(ξ(t)), and each axis of γ = (ξ, ξ̇, ξ̈) is a Singer process.
 namespace legato {
