@@ -1,8 +1,8 @@
 #include "legato/io/map_writer.h"
 
-#include <sys/mman.h>
-
 #include <algorithm>
+
+#include "legato/core/huge_pages.h"
 
 namespace legato {
 namespace {
@@ -17,14 +17,8 @@ struct Piece {
 
 MapWriter::MapWriter(const std::filesystem::path& folder, double voxel_size, size_t blocks)
     : spool_(folder), voxels_per_metre_(1 / voxel_size) {
-  // Look-ups land anywhere in the table, and with small pages most of their time goes to finding the page.
   sets_.reserve(blocks / 4);
-#ifdef MADV_HUGEPAGE
-  constexpr size_t kHugePage = 2 << 20;
-  void* begin = sets_.data();
-  size_t bytes = sets_.capacity() * sizeof(Set);
-  if (std::align(kHugePage, kHugePage, begin, bytes) != nullptr) madvise(begin, bytes, MADV_HUGEPAGE);
-#endif
+  prefer_huge_pages(sets_.data(), sets_.capacity() * sizeof(Set));
   sets_.resize(blocks / 4);
 }
 

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "legato/core/lie.h"
+#include "legato/map/pool.h"
 #include "legato/map/voxel.h"
 
 namespace legato {
@@ -35,7 +36,7 @@ static_assert(sizeof(Voxel) == 64);
 using Children = std::array<Voxel, 8>;
 
 struct Root {
-  std::unique_ptr<Voxel> voxel = std::make_unique<Voxel>();
+  Voxel* voxel;
   bool seen = true;  ///< Since eviction last came by.
 };
 
@@ -97,7 +98,7 @@ class Descent {
         visit(i, *voxel, place(i, *voxel, level), level);
         const int child =
             (cells_[0][i] >> below & 1) | (cells_[1][i] >> below & 1) << 1 | (cells_[2][i] >> below & 1) << 2;
-        Voxel* next = voxel->children ? voxel->children->data() + child : voxel;
+        Voxel* next = voxel->children != nullptr ? voxel->children->data() + child : voxel;
         __builtin_prefetch(next);
         visits_[count] = {next, i};
         count += static_cast<int>(next != voxel);
@@ -132,13 +133,6 @@ class Descent {
   std::array<Visit, kMostPoints> visits_;
 };
 
-size_t bytes_below(const Voxel& voxel) {
-  if (!voxel.children) return 0;
-  size_t bytes = sizeof(Children);
-  for (const Voxel& child : *voxel.children) bytes += bytes_below(child);
-  return bytes;
-}
-
 /// Whether the voxel takes a point for one of its own.
 bool admits(Voxel& voxel, const Descent::Place& place) {
   const float gate = voxel.settled ? kGate * voxel.deviation() : kMapReach;
@@ -148,7 +142,7 @@ bool admits(Voxel& voxel, const Descent::Place& place) {
   }
   const int dissent = voxel.dissent + (place.faces ? kDissentStep : kBackSideStep);
   voxel.dissent = static_cast<std::uint8_t>(dissent);
-  if (dissent > kMostDissent) voxel = Voxel{.children = std::move(voxel.children)};
+  if (dissent > kMostDissent) voxel = Voxel{.children = voxel.children};
   return false;
 }
 
@@ -161,13 +155,20 @@ struct PlaneMap::Impl {
     int level;
   };
   /// With the table's slots, which are at most half full.
-  static constexpr size_t kRootBytes = 2 * sizeof(Voxel) + 4 * sizeof(Root);
+  static constexpr size_t kRootBytes = sizeof(Voxel) + 4 * sizeof(Root);
 
   Impl(double finest_voxel, size_t limit) : finest(static_cast<float>(finest_voxel)), max_bytes(limit) {}
 
   void split(Voxel& voxel) {
-    voxel.children = std::make_unique<Children>();
+    voxel.children = children_pool.take();
     bytes += sizeof(Children);
+  }
+
+  void drop_children(const Voxel& voxel) {
+    if (voxel.children == nullptr) return;
+    for (const Voxel& child : *voxel.children) drop_children(child);
+    children_pool.give_back(voxel.children);
+    bytes -= sizeof(Children);
   }
 
   Voxel* root_for(std::uint64_t key) {
@@ -175,10 +176,10 @@ struct PlaneMap::Impl {
     if (found == roots.end()) {
       queue.push_back(key);
       bytes += kRootBytes;
-      found = roots.try_emplace(key).first;
+      found = roots.try_emplace(key, Root{root_pool.take()}).first;
     }
     found.value().seen = true;
-    return found->second.voxel.get();
+    return found->second.voxel;
   }
 
   /// Drops the oldest roots, but gives each that was seen since its last turn another.
@@ -189,7 +190,9 @@ struct PlaneMap::Impl {
       if (std::exchange(oldest.value().seen, false)) {
         queue.push_back(oldest->first);
       } else {
-        bytes -= kRootBytes + bytes_below(*oldest->second.voxel);
+        drop_children(*oldest->second.voxel);
+        root_pool.give_back(oldest->second.voxel);
+        bytes -= kRootBytes;
         roots.erase(oldest);
       }
     }
@@ -200,6 +203,8 @@ struct PlaneMap::Impl {
   /// Walls and floors tend to lie along the world's axes. Where one runs along a voxel's face, noise sorts its points
   /// into the two sides and biases both planes. On a tilted grid that is rare.
   Matrix3 grid_from_world = so3::exp({0.17, -0.13, 0.21});
+  Pool<Voxel> root_pool;
+  Pool<Children> children_pool;
   tsl::robin_map<std::uint64_t, Root, KeyHash> roots;
   std::deque<std::uint64_t> queue;
   std::vector<Due> due;
@@ -241,7 +246,7 @@ void PlaneMap::insert(const MapFrame& frame, PointSpan points) {
         map.due.push_back({&voxel, centre - frame.from_world.translation(), level});
       }
 
-      if (level >= kEagerLevel && !voxel.children && voxel.moments.count >= kEagerCount) [[unlikely]]
+      if (level >= kEagerLevel && voxel.children == nullptr && voxel.moments.count >= kEagerCount) [[unlikely]]
         map.split(voxel);
     };
     Descent(frame, points, first, map.finest).run([&map](std::uint64_t key) { return map.root_for(key); }, visit);
@@ -254,7 +259,7 @@ void PlaneMap::refit(const Vector3& sensor) {
   for (const auto& [voxel, centre, level] : map.due) {
     if (voxel->moments.count < 3) continue;  // It has started afresh since.
     const bool thick = voxel->refit(on_grid - centre, map.finest * static_cast<float>(1 << level));
-    if (thick && level > 0 && !voxel->children) map.split(*voxel);
+    if (thick && level > 0 && voxel->children == nullptr) map.split(*voxel);
   }
   map.due.clear();
   map.evict();
@@ -264,7 +269,7 @@ void PlaneMap::match(const MapFrame& frame, PointSpan points, float slack, Plane
   const Impl& map = *impl_;
   const auto root_for = [&map](std::uint64_t key) {
     const auto found = map.roots.find(key);
-    return found == map.roots.end() ? nullptr : found->second.voxel.get();
+    return found == map.roots.end() ? nullptr : found->second.voxel;
   };
   struct Best {
     const Voxel* voxel;

@@ -3,7 +3,6 @@
 #include <array>
 #include <cstdint>
 #include <limits>
-#include <memory>
 
 #include "legato/map/plane_fit.h"
 
@@ -15,7 +14,7 @@ struct alignas(64) Voxel {
   static constexpr float kSigmaUnit = 1e-4F;  // m
   static constexpr std::uint16_t kNever = std::numeric_limits<std::uint16_t>::max();
 
-  std::unique_ptr<std::array<Voxel, 8>> children{};
+  std::array<Voxel, 8>* children = nullptr;  ///< The map owns them.
   Moments moments{};
   float offset = 0;
   std::array<std::int16_t, 3> normal{};  ///< Points to the side that was seen.

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <sys/mman.h>
+
+#include <cstddef>
+#include <memory>
+
+namespace legato {
+
+/// For memory that is not yet touched and will be read at random: with small pages, most of such a read's time goes to
+/// finding the page.
+inline void prefer_huge_pages([[maybe_unused]] void* begin, [[maybe_unused]] size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr size_t kHugePage = 2 << 20;
+  if (std::align(kHugePage, kHugePage, begin, bytes) != nullptr) madvise(begin, bytes, MADV_HUGEPAGE);
+#endif
+}
+
+}  // namespace legato

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "legato/core/huge_pages.h"
+
+namespace legato {
+
+/// Owns objects that stay in place, and uses again those that are given back. From the heap, aligned objects that come
+/// and go leave gaps which no later one fits, so that memory creeps up for hours.
+template <typename T>
+class Pool {
+ public:
+  /// A value-initialised object.
+  T* take() {
+    if (!spare_.empty()) {
+      T* object = spare_.back();
+      spare_.pop_back();
+      *object = T{};
+      return object;
+    }
+    if (slabs_.empty() || slabs_.back().size() == slabs_.back().capacity()) grow();
+    return &slabs_.back().emplace_back();
+  }
+
+  void give_back(T* object) { spare_.push_back(object); }
+
+ private:
+  void grow() {
+    constexpr size_t kFirstBytes = 1 << 18, kMostBytes = 1 << 25;
+    const size_t bytes = slabs_.empty() ? kFirstBytes : std::min(8 * slabs_.back().size() * sizeof(T), kMostBytes);
+    std::vector<T>& slab = slabs_.emplace_back();
+    slab.reserve(bytes / sizeof(T));
+    prefer_huge_pages(slab.data(), bytes);
+  }
+
+  std::vector<std::vector<T>> slabs_;
+  std::vector<T*> spare_;
+};
+
+}  // namespace legato
