@@ -7,6 +7,9 @@
 
 namespace legato {
 
+/// Below these, rad/s and m/s², a repeated reading is a steady motion.
+constexpr double kLeastGyroLimit = 0.3, kLeastAccelLimit = 10.5;
+
 /// Finds the limits of a three-axis sensor from its readings: a value that an axis keeps coming back to, while the
 /// others change, and never passes.
 class ClipDetector {

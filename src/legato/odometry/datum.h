@@ -14,8 +14,7 @@ class Datum {
   void forget_up() { knows_up_ = false; }
 
   /// Reconciles a new window with the up that was felt in the body, if any, by turning the first knot. If that
-  /// `goes_on`
-  /// from the last window it must stay, so gravity is turned instead.
+  /// `goes_on` from the last window it must stay, so gravity is turned instead.
   void open(const std::optional<Vector3>& felt_up, bool goes_on, Knot& first, Parameters& parameters);
   /// Turns the world of a new map so that up is where it was before, about the body's place at `stamp`. With
   /// `as_origin` that place also becomes the origin.

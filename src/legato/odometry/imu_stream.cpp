@@ -11,8 +11,6 @@ using std::chrono::milliseconds;
 constexpr size_t kMostWaiting = 60000;
 /// No IMU reads more, in rad/s or m/s².
 constexpr double kLargestReading = 1e5;
-/// Below these, rad/s and m/s², a repeated reading is a steady motion.
-constexpr double kLeastGyroLimit = 0.3, kLeastAccelLimit = 10.5;
 /// Sensors seldom start and stop together.
 constexpr Time kRaggedEnd = milliseconds(500);
 

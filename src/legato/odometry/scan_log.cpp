@@ -9,6 +9,15 @@ constexpr Time kJoin = std::chrono::milliseconds(250);
 
 }  // namespace
 
+void warn_of_late_scans(std::int64_t count, std::vector<Warning>& warnings) {
+  if (count == 0) return;
+  warnings.push_back(
+      {"out-of-order",
+       fmt::format(
+           "Scans that were stamped no later than an earlier one were dropped: {} in all. Check the lidar's clock.",
+           count)});
+}
+
 bool ScanLog::arrive(Interval span) {
   if (span.begin <= cadence_.last()) {
     ++out_of_order_;
@@ -48,13 +57,7 @@ void ScanLog::warn(std::vector<Warning>& warnings) const {
   add(blind_, "lidar-gap", "Scans had next to no points in range",
       "The IMU or the prior carried the pose meanwhile. Check for a covered lidar, and lidar.min_range and "
       "lidar.max_range.");
-  if (out_of_order_ > 0) {
-    warnings.push_back(
-        {"out-of-order",
-         fmt::format(
-             "Scans that were stamped no later than an earlier one were dropped: {} in all. Check the lidar's clock.",
-             out_of_order_)});
-  }
+  warn_of_late_scans(out_of_order_, warnings);
   const Vector3& weak = first_weak_direction_;
   add(degenerate_, "degenerate", "The scene did not constrain one direction",
       fmt::format(

@@ -10,6 +10,9 @@
 
 namespace legato {
 
+/// Adds the warning for that many dropped scans, if there are any.
+void warn_of_late_scans(std::int64_t count, std::vector<Warning>& warnings);
+
 /// What befell the scans, for the warnings.
 class ScanLog {
  public:

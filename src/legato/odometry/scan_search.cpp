@@ -24,6 +24,7 @@ constexpr double kLeastOverlap = 0.35;
 constexpr double kLeastAgreement = 0.7;
 /// unless another heading has nearly as much support.
 constexpr double kRivalShare = 0.8;
+
 /// A few of a scan's points as one rigid body, to be tried in many places.
 class Probe {
  public:

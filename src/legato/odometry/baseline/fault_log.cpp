@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "legato/odometry/scan_log.h"
+
 namespace legato::baseline {
 namespace {
 
@@ -47,6 +49,7 @@ std::vector<Warning> FaultLog::warnings() const {
   warn("degenerate", "The scene left a direction unconstrained", degenerate_, "The IMU carried the pose along it.");
   warn("tracking-lost", "The scans did not fit the map", lost_,
        "A new segment was begun. imu-input needs an IMU that is calibrated and never fails: try lio.");
+  warn_of_late_scans(late_scans_, warnings);
   return warnings;
 }
 

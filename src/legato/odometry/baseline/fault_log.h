@@ -18,6 +18,7 @@ class FaultLog {
   bool add_reading(const Reading& reading);
   /// `bridged` is whether readings were guessed in the span.
   void add_scan(Interval span, bool bridged);
+  void drop_late_scan() { ++late_scans_; }
   void add_result(Interval span, Status status);
 
   std::vector<Warning> warnings() const;
@@ -26,7 +27,8 @@ class FaultLog {
   std::optional<Time> origin_;
   std::optional<Interval> bridged_;  ///< The last scan, if it was.
   Cadence scans_{2.5, Time(0)};
-  ClipDetector accelerometer_{10.5}, gyro_{0.3};
+  ClipDetector accelerometer_{kLeastAccelLimit}, gyro_{kLeastGyroLimit};
+  std::int64_t late_scans_ = 0;
   Spans imu_gaps_, lidar_gaps_, degenerate_, lost_;
 };
 

@@ -50,7 +50,7 @@ class ImuInput : public Estimator {
 
   void add_scan(const Scan& scan) override {
     Frame frame{.index = scans_++, .span = scan_span(scan)};
-    if (last_ && (frame.span.begin <= last_->begin || frame.middle() <= middle_)) return;
+    if (last_ && (frame.span.begin <= last_->begin || frame.middle() <= middle_)) return faults_.drop_late_scan();
     const auto seed = static_cast<std::uint32_t>(2 * frame.index);
     const auto sampling = [&](int count, std::uint32_t key) {
       return Sampling{static_cast<size_t>(count), options_.min_range, options_.max_range, seed + key};
