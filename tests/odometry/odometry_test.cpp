@@ -2,51 +2,20 @@
 
 #include <gmock/gmock.h>
 
-#include <Eigen/Cholesky>
 #include <functional>
-#include <set>
 
 #include "legato/core/lie.h"
 #include "legato/evaluation/trajectory_error.h"
-#include "legato/pipeline/estimate.h"
-#include "legato/simulation/simulation.h"
+#include "support/simulated_run.h"
 
 namespace legato {
 namespace {
 
 using std::chrono::milliseconds;
-using Codes = std::set<std::string>;
-
-struct Outcome {
-  Simulation truth;
-  std::vector<ScanResult> results{};
-  Estimation estimation{};
-  Codes codes{};
-
-  double error() const { return evaluate(truth, results).position.rmse; }
-};
-
-Outcome run(SimulationOptions scene, const OdometryOptions& options = {},
-            const std::function<void(Rig&)>& edit_rig = {}) {
-  if (scene.lidar_density == 1) scene.lidar_density = 0.25;
-  Outcome outcome{Simulation(scene)};
-  Rig rig = outcome.truth.rig();
-  if (edit_rig) edit_rig(rig);
-  outcome.estimation =
-      estimate({.open = [&] { return std::make_unique<Simulation>(scene); },
-                .add = [&](const Scan&, const ScanResult& result) { outcome.results.push_back(result); },
-                .discard = [&] { outcome.results.clear(); }},
-               options, rig, 1);
-  for (const Warning& warning : outcome.estimation.warnings) outcome.codes.insert(warning.code);
-  return outcome;
-}
-
-void expect_holds(const SimulationOptions& scene, double limit, const Codes& codes = {},
-                  const OdometryOptions& options = {}) {
-  const Outcome outcome = run(scene, options);
-  EXPECT_LT(outcome.error(), limit) << "scene " << static_cast<int>(scene.scene);
-  EXPECT_EQ(outcome.codes, codes) << "scene " << static_cast<int>(scene.scene);
-}
+using testing::Codes;
+using testing::expect_holds;
+using testing::Outcome;
+using testing::run;
 
 void feed(Odometry& odometry, Simulation& simulation, const std::function<void(Scan&)>& before_scan = {}) {
   while (std::optional<Measurement> measurement = simulation.next()) {
@@ -84,6 +53,19 @@ TEST(Odometry, RejectsWhatItCannotUse) {
   EXPECT_THROW(Odometry().add_imu({}), InputError);
 }
 
+TEST(Odometry, SaysWhenItDropsAScanThatCameLate) {
+  for (const EstimatorKind kind : {EstimatorKind::kLio, EstimatorKind::kImuInput}) {
+    Simulation simulation({.duration = 0.3, .lidar_density = 0.05});
+    Odometry odometry({.estimator = kind, .matched_points = 300, .inserted_points = 500}, simulation.rig());
+    Scan last;
+    feed(odometry, simulation, [&](const Scan& scan) { last = scan; });
+    odometry.add_scan(last);
+    odometry.finish();
+    EXPECT_EQ(odometry.take_results().size(), 3);
+    EXPECT_THAT(odometry.warnings(), ::testing::Contains(::testing::Field(&Warning::code, "out-of-order")));
+  }
+}
+
 TEST(Odometry, GivesEveryScanAFiniteResultWhateverItHolds) {
   for (const int spoilt : {0b111111, 0b000001, 0b000010, 0b000110, 0b010000, 0b111110}) {
     Simulation simulation({.duration = 0.6, .lidar_density = 0.05});
@@ -100,19 +82,6 @@ TEST(Odometry, GivesEveryScanAFiniteResultWhateverItHolds) {
     }
     EXPECT_EQ(odometry.warnings().at(0).code, "lidar-gap");
   }
-}
-
-TEST(Odometry, RidesOutAGapAndClippingTogether) {
-  const Outcome outcome = run({.scene = SceneKind::kSpin,
-                               .duration = 1.5,
-                               .rest = 0.3,
-                               .lidar_density = 0.1,
-                               .lidar_gap = {0.9, 0.3},
-                               .imus = 2,
-                               .gyro_limit = 0.35},
-                              {.matched_points = 800, .inserted_points = 1500});
-  EXPECT_LT(outcome.error(), 0.02);
-  EXPECT_THAT(outcome.codes, ::testing::Contains("lidar-gap"));
 }
 
 TEST(SlowOdometry, StartsMovingInAnyAttitudeWithZUp) {
@@ -143,65 +112,6 @@ TEST(SlowOdometry, RunsInEachModeAndWithThePapersSettings) {
   expect_holds({.scene = SceneKind::kDrive, .duration = 5, .imu_rate = 10}, 0.005);
 }
 
-TEST(SlowOdometry, CarriesOnWithoutTheImu) {
-  expect_holds({.scene = SceneKind::kSpin, .seed = 4, .duration = 6, .imu_gap = {2, 2.5}}, 0.008, {"imu-gap"});
-  expect_holds({.scene = SceneKind::kDrive, .seed = 4, .duration = 6, .imu_gap = {1, 99}}, 0.005, {"imu-gap"});
-  expect_holds({.seed = 4, .duration = 6, .imu_gap = {0, 2}}, 0.005, {"imu-gap"});
-}
-
-TEST(SlowOdometry, FindsTheMapAgainAfterTheLidarWasAway) {
-  expect_holds({.scene = SceneKind::kDrive, .seed = 5, .duration = 8, .lidar_gap = {3, 2}}, 0.005, {"lidar-gap"});
-  expect_holds({.seed = 5, .duration = 8, .lidar_covered = {4, 2}}, 0.02, {"lidar-gap"});
-}
-
-TEST(SlowOdometry, IgnoresClippedAxes) {
-  expect_holds({.scene = SceneKind::kSpin, .seed = 6, .duration = 6, .rest = 1, .gyro_limit = 0.8}, 0.008,
-               {"imu-saturated"});
-  expect_holds({.scene = SceneKind::kDrone, .seed = 6, .duration = 5, .accel_limit = 11}, 0.004, {"imu-saturated"});
-}
-
-TEST(SlowOdometry, LearnsADelay) {
-  for (const auto& [scene, delay] :
-       {std::pair(SceneKind::kSpin, -0.1), std::pair(SceneKind::kWalk, 0.007), std::pair(SceneKind::kDrone, 0.06)}) {
-    const Outcome outcome = run({.scene = scene, .seed = 8, .duration = 8, .imu_delay = delay});
-    EXPECT_NEAR(outcome.estimation.calibration[0].delay, delay, 0.001);
-    EXPECT_LT(outcome.error(), 0.004);
-    EXPECT_EQ(outcome.codes, Codes{"time-offset"});
-  }
-}
-
-TEST(SlowOdometry, PutsResultsOnTheImusClockIfThatIsTheTrueOne) {
-  const Outcome outcome = run({.duration = 8, .imu_delay = 0.012}, {}, [](Rig& rig) { rig.imu_keeps_time = true; });
-  EXPECT_NEAR(to_seconds(outcome.results[0].scan_shift), 0.012, 0.001);
-  EXPECT_NEAR(outcome.estimation.calibration[0].delay, 0.012, 0.001);
-}
-
-TEST(SlowOdometry, LearnsAMountingOrSaysWhatMotionItNeeds) {
-  for (const SimulationOptions& scene :
-       {SimulationOptions{.seed = 9, .duration = 8, .extrinsic_error = 5},
-        SimulationOptions{.scene = SceneKind::kSpin, .seed = 9, .duration = 8, .rest = 1, .extrinsic_error = 175},
-        SimulationOptions{.seed = 9, .duration = 10, .extrinsic_stated = false}}) {
-    const Outcome outcome = run(scene);
-    const Pose error =
-        outcome.truth.true_rig().imus[0].imu_from_lidar.inverse() * outcome.estimation.calibration[0].imu_from_lidar;
-    EXPECT_LT(so3::log(error.linear()).norm(), 0.005);
-    EXPECT_LT(error.translation().norm(), 0.02);
-    EXPECT_EQ(outcome.codes, Codes{"extrinsic"});
-  }
-  const Outcome still = run({.scene = SceneKind::kRest, .duration = 3, .extrinsic_stated = false});
-  EXPECT_THAT(still.estimation.warnings.at(0).message, ::testing::HasSubstr("two different axes"));
-}
-
-TEST(SlowOdometry, HoldsWithTwoFaultsAtOnce) {
-  expect_holds(
-      {.scene = SceneKind::kSpin, .seed = 10, .duration = 7, .lidar_gap = {4, 1}, .imus = 2, .imu_gap = {3, 3}}, 0.005,
-      {"imu-gap", "lidar-gap"});
-  expect_holds({.scene = SceneKind::kSpin, .seed = 10, .duration = 8, .rest = 1, .gyro_limit = 1.5, .imu_delay = 0.03},
-               0.008, {"imu-saturated", "time-offset"});
-  expect_holds({.seed = 10, .duration = 8, .imu_delay = -0.02, .extrinsic_error = 4}, 0.005,
-               {"extrinsic", "time-offset"});
-}
-
 TEST(SlowOdometry, KnowsHowFarItMayHaveSlidAlongACorridor) {
   for (const int seed : {1, 2, 3, 4, 5, 6}) {
     const Outcome outcome = run({.scene = SceneKind::kCorridor, .seed = seed, .duration = 22});
@@ -229,8 +139,8 @@ TEST(SlowOdometry, KnowsHowFarItMayHaveSlidAlongACorridor) {
 }
 
 TEST(SlowOdometry, HoldsInHardScenes) {
-  // The height drifts on the stair, so this bound only shows that tracking holds.
-  EXPECT_LT(run({.scene = SceneKind::kStairwell, .seed = 4, .duration = 17}).error(), 0.25);
+  for (const int seed : {4, 5})
+    EXPECT_LT(run({.scene = SceneKind::kStairwell, .seed = seed, .duration = 17}).error(), 0.06);
   expect_holds({.scene = SceneKind::kDrive, .seed = 11, .duration = 6, .traffic = true, .vehicle_in_view = true},
                0.005);
   expect_holds({.seed = 11, .duration = 6, .traffic = true, .vibration = 2}, 0.005);
@@ -254,28 +164,14 @@ TEST(SlowOdometry, IsAsAccurateAtAnyEpoch) {
   EXPECT_NEAR(run({.duration = 4, .epoch = 1.9e9}).error(), here, 1e-9);
 }
 
-TEST(SlowOdometry, StartsANewSegmentWhenTrulyLost) {
-  const Outcome outcome = run({.scene = SceneKind::kDrive, .duration = 24, .lidar_gap = {2, 20}});
-  EXPECT_EQ(outcome.codes, (Codes{"lidar-gap", "tracking-lost"}));
-  EXPECT_EQ(outcome.results.back().health.segment, 1);
-  EXPECT_EQ(outcome.results.back().health.status, Status::kGood);
-  EXPECT_LT(evaluate(outcome.truth, {outcome.results.end() - 10, outcome.results.end()}).position.rmse, 0.01);
-}
-
 TEST(SlowOdometry, ItsVelocityCovarianceIsHonest) {
   for (const SceneKind scene : {SceneKind::kWalk, SceneKind::kDrive}) {
-    double sum = 0, count = 0;
-    for (int seed = 1; seed <= 20; ++seed) {
-      const Outcome outcome = run({.scene = scene, .seed = seed, .duration = 6});
-      for (const ScanResult& result : outcome.results) {
-        const Vector6 error = result.state.velocity - outcome.truth.state_at(result.state.time).velocity;
-        sum += error.dot(result.state.velocity_covariance.llt().solve(error));
-        count += 6;
-      }
-    }
-    std::cout << "Mean NEES a degree of freedom: " << sum / count << "\n";
-    EXPECT_GT(sum / count, 0.5);
-    EXPECT_LT(sum / count, 2);
+    double mean = 0;
+    for (int seed = 1; seed <= 20; ++seed)
+      mean += run({.scene = scene, .seed = seed, .duration = 6}).velocity_nees() / 20;
+    std::cout << "Mean NEES a degree of freedom: " << mean << "\n";
+    EXPECT_GT(mean, 0.5);
+    EXPECT_LT(mean, 2);
   }
 }
 

@@ -3,9 +3,11 @@
 #include <algorithm>
 
 #include "legato/core/lie.h"
+#include "legato/map/pool.h"
 #include "legato/odometry/adaptation.h"
 #include "legato/odometry/degeneracy.h"
 #include "legato/odometry/gyro_aligner.h"
+#include "legato/odometry/watchdog.h"
 
 namespace legato {
 namespace {
@@ -81,6 +83,49 @@ TEST(Degeneracy, KeepsTheVarianceThatGatheredAlongAWeakDirection) {
   degeneracy.update(Vector3(500, 100, 500).asDiagonal(), 1e-6 * Matrix3::Identity());
   EXPECT_FALSE(degeneracy.degenerate());
   EXPECT_NEAR(degeneracy.drift()(1, 1), 4 * 0.04, 1e-5);  // With its allowance for the map's tilt.
+}
+
+TEST(Degeneracy, GathersDriftWhileFewPlanesHandADirectionOn) {
+  const auto drift_after = [](double normals, double stride) {
+    Degeneracy degeneracy;
+    for (int scan = 0; scan < 10; ++scan)
+      degeneracy.update(Vector3(500, 500, normals).asDiagonal(), 1e-4 * Matrix3::Identity(), stride);
+    EXPECT_FALSE(degeneracy.degenerate());
+    return degeneracy.drift();
+  };
+  EXPECT_GT(drift_after(10, 0.1)(2, 2), 10 * 1e-4);
+  EXPECT_NEAR(drift_after(10, 0.1)(0, 0), 0, 1e-12);
+  EXPECT_TRUE(drift_after(10, 0).isZero());
+  EXPECT_TRUE(drift_after(200, 0.1).isZero());
+}
+
+TEST(Watchdog, GivesUpAfterALongGapAndDistrustsAPoorFitAfterAShortOne) {
+  Watchdog watchdog;
+  watchdog.open(Time(0));
+  EXPECT_FALSE(watchdog.gives_up({milliseconds(9000), milliseconds(9100)}));
+  EXPECT_TRUE(watchdog.gives_up({milliseconds(11000), milliseconds(11100)}));
+
+  const auto strayed = [&](int begin, double agreement, double unsure) {
+    PendingScan scan;
+    scan.span = {milliseconds(begin), milliseconds(begin + 100)};
+    scan.matched.count = 1000;
+    return watchdog.strayed(scan, {.fit = {.agreement = agreement}, .tracked = true, .unsure = unsure});
+  };
+  EXPECT_FALSE(strayed(0, 0.5, 0.1));
+  EXPECT_FALSE(strayed(500, 0.9, 0.01));
+  EXPECT_TRUE(strayed(500, 0.5, 0.01));
+  EXPECT_TRUE(strayed(500, 0.9, 0.1));
+}
+
+TEST(Pool, KeepsObjectsInPlaceAndHandsOutAgainWhatCameBack) {
+  Pool<int> pool;
+  int* first = pool.take();
+  *first = 7;
+  for (int i = 0; i < 100000; ++i) *pool.take() = 1;
+  EXPECT_EQ(*first, 7);
+  pool.give_back(first);
+  EXPECT_EQ(pool.take(), first);
+  EXPECT_EQ(*first, 0);
 }
 
 }  // namespace
