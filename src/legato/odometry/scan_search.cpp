@@ -16,7 +16,7 @@ constexpr size_t kCandidates = 3, kHeadingCandidates = 8;
 constexpr double kClearlyBetter = 1.1;
 /// For each metre from the guess. In a scene that repeats, the nearest fit is the likeliest.
 constexpr double kCostOfDistance = 0.2;
-constexpr Slack kNear{0.1, 0.01};
+constexpr Slack kNear{0.1, 0.01}, kFitted{0.05, 0.002};
 constexpr double kLostDistance = 1;
 constexpr double kLostAngle = 0.07;
 /// A place is recognised if it gives this share of the support that the scan has in its own map, and agrees this well,
@@ -28,9 +28,13 @@ constexpr double kRivalShare = 0.8;
 /// A few of a scan's points as one rigid body, to be tried in many places.
 class Probe {
  public:
-  Probe(const BinnedPoints& points, const PlaneMap& map, std::span<const Knot> lidar, int reference)
-      : map_(map), frame_(map.frame_near(lidar[reference].pose.translation())), centre_(frame_.sensor.data()) {
-    const int stride = std::max(1, points.count / kProbes);
+  Probe(const BinnedPoints& points, const PlaneMap& map, std::span<const Knot> lidar, int reference,
+        int count = kProbes)
+      : map_(map),
+        frame_(map.frame_near(lidar[reference].pose.translation())),
+        centre_(frame_.sensor.data()),
+        range_(points.range) {
+    const int stride = std::max(1, points.count / count);
     for (size_t b = 0, seen = 0; b < lidar.size(); ++b) {
       const Eigen::Isometry3f pose = (frame_.from_world * lidar[b].pose).cast<float>();
       for (int i = points.bins[b].begin; i < points.bins[b].begin + points.bins[b].count; ++i) {
@@ -41,7 +45,8 @@ class Probe {
     for (std::vector<float>& values : values_) values.resize(rays_.size());
   }
 
-  /// Σ w n nᵀ in the world, with the points turned about the sensor and then shifted.
+  /// Σ w n nᵀ in the world, with the points turned about the sensor and then shifted. Near points count by their area:
+  /// there are many on the vehicle and on whoever keeps pace with it, and they all say that it stands still.
   Matrix3 normals(const Vector3& shift, const Vector3& turn, Slack slack) {
     const Matrix3 grid = frame_.from_world.linear();
     const Eigen::Matrix3f rotation = so3::exp(grid * turn).cast<float>();
@@ -58,7 +63,9 @@ class Probe {
       if (precision[i] == 0) continue;
       const Vector3 normal(nx[i], ny[i], nz[i]);
       const double distance = normal.dot(Vector3(x[i], y[i], z[i])) + offset[i], reach = slack.at(rays_[i].norm());
-      sum += reach * reach / (reach * reach + 1 / precision[i] + distance * distance) * normal * normal.transpose();
+      const double area = std::min(1.0, rays_[i].squaredNorm() / (range_ * range_));
+      sum +=
+          area * reach * reach / (reach * reach + 1 / precision[i] + distance * distance) * normal * normal.transpose();
     }
     return grid.transpose() * Matrix3(sum * grid);
   }
@@ -67,6 +74,7 @@ class Probe {
   const PlaneMap& map_;
   MapFrame frame_;
   Eigen::Vector3f centre_;
+  double range_;
   std::vector<Eigen::Vector3f> rays_;
   std::array<std::vector<float>, 8> values_;
 };
@@ -153,6 +161,10 @@ std::vector<Candidate> shifts(Probe& probe, Slack slack) {
 
 PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot> lidar, int reference, Unknown unknown,
                 ScanMatcher& matcher) {
+  if (!unknown.position && !unknown.attitude) {
+    matcher.reset(points, map, lidar[reference].pose.translation());
+    return matcher.align(lidar, reference, kNear);
+  }
   PoseTerm best_term;
   double best_support = -1;
   const auto try_from = [&](std::vector<Knot> knots, const Candidate& candidate, Slack slack) {
@@ -160,8 +172,10 @@ PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot>
     move(knots, reference, candidate);
     matcher.reset(points, map, centre + candidate.shift);
     const PoseTerm term = matcher.align(knots, reference, slack);
+    const Matrix3 normals =
+        Probe(points, map, knots, reference, points.count).normals(Vector3::Zero(), Vector3::Zero(), kFitted);
     const double found =
-        support(matcher.fit().normals) / (1 + kCostOfDistance * (knots[reference].pose.translation() - centre).norm());
+        support(normals) / (1 + kCostOfDistance * (knots[reference].pose.translation() - centre).norm());
     if (!(found > kClearlyBetter * best_support)) return;
     best_support = found;
     best_term = term;

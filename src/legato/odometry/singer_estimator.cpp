@@ -116,13 +116,23 @@ class SingerEstimator final : public Estimator {
                        {degeneracy_.drift(), inertial_.calibrator().mounting_covariance()});
   }
 
+  PendingScan& draw(const Scan& scan, std::int64_t index, Interval span) {
+    const auto push = [&](int factor, int map_factor) -> PendingScan& {
+      return queue_.push(scan, index, span, inertial_.gyro_during(span, parameters()), {factor, factor * map_factor});
+    };
+    if (window_ ? !start_up_ : seamless(span)) return push(degeneracy_.scant() ? kScantFactor : 1, 1);
+    if (window_) return push(start_up_factor_, kFirstMapFactor);
+    PendingScan& first = push(1, kFirstMapFactor);
+    start_up_factor_ = StartUp::points_needed(first, make_map(options_), kScantFactor);
+    if (start_up_factor_ == 1) return first;
+    pending().pop_back();
+    return push(start_up_factor_, kFirstMapFactor);
+  }
+
   /// False if the window turns out to have strayed before the scan, which then needs a new one.
   bool take(const Scan& scan, std::int64_t index, Interval span) {
     if (!window_ && inertial_.reconsider(parameters_)) forget_imus();
-    const int factor = degeneracy_.scant() ? kScantFactor : 1;
-    const bool tracking = window_ ? !start_up_ : seamless(span);
-    PendingScan& drawn = queue_.push(scan, index, span, inertial_.gyro_during(span, parameters()),
-                                     {factor, tracking ? factor : kFirstMapFactor});
+    PendingScan& drawn = draw(scan, index, span);
     if (drawn.blind()) log_.blind(span);
     if (!window_ && drawn.blind()) {
       abandon(map_.empty() && segment_ == 0 ? Status::kCoasting : Status::kLost);
@@ -306,6 +316,7 @@ class SingerEstimator final : public Estimator {
 
   std::optional<Window> window_;
   std::optional<StartUp> start_up_;
+  int start_up_factor_ = 1;
   Parameters parameters_;  ///< As the last window left them.
   bool covariance_current_ = false;
   Time adapted_until_ = Time::min();

@@ -1,5 +1,6 @@
 #include "legato/odometry/start_up.h"
 
+#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <utility>
 
@@ -26,6 +27,10 @@ constexpr double kRigidShare = 0.1;
 constexpr Slack kBentSlack{0.05, 0.02}, kStraightSlack{0.02, 0.001};
 constexpr int kBendRounds = 2;
 
+/// A direction that has less than this share of the normals needs more points, or the velocity along it comes out
+/// wrong.
+constexpr double kAmpleShare = 0.03;
+
 bool lacks_gyro(const std::deque<PendingScan>& scans) {
   return std::any_of(scans.begin(), scans.end(), [](const PendingScan& scan) { return scan.gyro == Gyro::kNone; });
 }
@@ -38,6 +43,19 @@ size_t reference_of(const std::deque<PendingScan>& scans) {
 }
 
 }  // namespace
+
+int StartUp::points_needed(const PendingScan& first, PlaneMap map, int most) {
+  insert_scan(first.inserted, std::vector<Knot>(first.inserted.bins.size()), map);
+  ScanMatcher matcher;
+  matcher.reset(first.matched, map, Vector3::Zero());
+  for (int bin = 0; bin < std::ssize(first.matched.bins); ++bin) matcher.term(bin, {}, {});
+  const Matrix3 normals = matcher.fit().normals;
+  const double least =
+      Eigen::SelfAdjointEigenSolver<Matrix3>().computeDirect(normals, Eigen::EigenvaluesOnly).eigenvalues()[0];
+  int factor = 1;
+  while (factor < most && factor * least < kAmpleShare * normals.trace()) ++factor;
+  return factor;
+}
 
 bool StartUp::enough(const std::deque<PendingScan>& scans) {
   return scans.size() >= kMostScans ||

@@ -15,6 +15,8 @@ class StartUp {
   /// It builds a map of its own in `map`, from one of the scans.
   explicit StartUp(PlaneMap map) : map_(std::move(map)) {}
 
+  /// How many times the points of its first scan a start-up needs, up to `most`. It tries the scan in a map of itself.
+  static int points_needed(const PendingScan& first, PlaneMap map, int most);
   /// Whether these scans are enough to finish on.
   static bool enough(const std::deque<PendingScan>& scans);
 

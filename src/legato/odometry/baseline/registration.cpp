@@ -3,12 +3,12 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 
+#include "legato/odometry/scan_search.h"
+
 namespace legato::baseline {
 namespace {
 
 constexpr int kStartUpRounds = 3;
-/// How far the second scan may be from its prediction, and how far the next few.
-constexpr Slack kUnknownMotion{1, 0.05}, kKnownMotion{0.1, 0.01};
 /// Iterations end when the points move less than this angle, seen from the lidar, and the slack is less than this.
 constexpr double kSettledAngle = 2e-4;
 constexpr double kSettledSlack = 0.03;
@@ -63,9 +63,9 @@ void Registration::start_up(const std::deque<Frame>& frames, std::span<const Rea
       if (frames[node].blind()) continue;
       integrate(frames[node].matched, node, readings);
       const size_t middle = lidar_.size() / 2;
-      matcher_.reset(frames[node].matched, map_, lidar_[middle].pose.translation());
-      const Slack slack = round == 0 && frames.size() == 2 ? kUnknownMotion : kKnownMotion;
-      window_.nodes()[node].terms = {matcher_.align(lidar_, static_cast<int>(middle), slack)};
+      const Unknown unknown{.position = round == 0 && frames.size() == 2};
+      window_.nodes()[node].terms = {
+          search(frames[node].matched, map_, lidar_, static_cast<int>(middle), unknown, matcher_)};
       window_.nodes()[node].times = {times_[middle]};
     }
     for (int i = 0; i < 2; ++i) window_.step(readings);
