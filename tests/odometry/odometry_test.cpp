@@ -14,6 +14,7 @@ namespace {
 using std::chrono::milliseconds;
 using testing::Codes;
 using testing::expect_holds;
+using testing::kFullDensity;
 using testing::Outcome;
 using testing::run;
 
@@ -144,6 +145,26 @@ TEST(SlowOdometry, HoldsInHardScenes) {
   expect_holds({.scene = SceneKind::kDrive, .seed = 11, .duration = 6, .traffic = true, .vehicle_in_view = true},
                0.005);
   expect_holds({.seed = 11, .duration = 6, .traffic = true, .vibration = 2}, 0.005);
+}
+
+TEST(SlowOdometry, DoesNotTakeTheVehiclesOwnPartsForAStandstill) {
+  for (const EstimatorKind kind : {EstimatorKind::kLio, EstimatorKind::kImuInput}) {
+    for (const int seed : {10, 16, 19}) {
+      expect_holds({.scene = SceneKind::kDrive,
+                    .seed = seed,
+                    .duration = 2,
+                    .traffic = true,
+                    .vehicle_in_view = true,
+                    .lidar_density = kFullDensity},
+                   0.01, {}, {.estimator = kind});
+    }
+  }
+}
+
+TEST(SlowOdometry, FindsItsSpeedWhenItStartsInACorridor) {
+  for (const int seed : {1, 11, 26})
+    EXPECT_LT(run({.scene = SceneKind::kCorridor, .seed = seed, .duration = 2, .lidar_density = kFullDensity}).error(),
+              0.03);
 }
 
 TEST(SlowOdometry, DoesNotCreepInAnHourAtRest) {

@@ -29,6 +29,9 @@ struct Edits {
   std::function<void(ImuSample&)> imu{};
 };
 
+/// Stands for a density of 1, which `run` cannot tell from the default.
+constexpr double kFullDensity = 1 + 1e-9;
+
 /// With a quarter of the points, unless the scene sets its density.
 Outcome run(SimulationOptions scene, const OdometryOptions& options = {}, const Edits& edits = {});
 

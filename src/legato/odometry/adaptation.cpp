@@ -35,6 +35,7 @@ constexpr double kLargestError = 4;
 /// Keeps a variance where it is while the data say nothing about it.
 constexpr double kInertia = 0.3;
 
+constexpr double kDeferringQc = 1000;
 constexpr double kDoubtedQc = 1000;
 constexpr double kDoubtedGyroNoise = 0.5;
 constexpr double kDoubtedAccelNoise = 3;
@@ -115,6 +116,12 @@ void Adaptation::raise(int source, double variance) {
 
 void Adaptation::doubt_prior() {
   for (int axis = 0; axis < 6; ++axis) raise(axis, kDoubtedQc * qc_unit_[axis]);
+}
+
+void Adaptation::defer_to_accelerometers() {
+  for (int axis = 0; axis < 3; ++axis) {
+    if (noise_.felt[axis]) raise(axis, kDeferringQc * qc_unit_[axis]);
+  }
 }
 
 void Adaptation::doubt_accelerometers() {

@@ -28,6 +28,9 @@ class Adaptation {
   /// For a scan that does not fit: the motion may have changed at once, or the IMUs may be wrong.
   void doubt_prior();
   void doubt_imus();
+  /// For when the lidar hardly holds the speed. The prior is on the velocity in the body, which swings less as the body
+  /// sways if the speed is lower, so a stiff one acts as a brake.
+  void defer_to_accelerometers();
   void doubt_accelerometers();
 
  private:

@@ -248,6 +248,7 @@ class SingerEstimator final : public Estimator {
     covariance_current_ = true;
     adaptation_.learn(*window_, std::max(adapted_until_, window_->time_of(scan.span.begin) - milliseconds(100)),
                       inertial_.streams());
+    if (degeneracy_.scant()) adaptation_.defer_to_accelerometers();
     adapted_until_ = window_->span().end;
     if (outcome.tracked)
       inertial_.calibrator().review(*window_, to_seconds(scan.span.end - watchdog_.sound_until()), inertial_.streams());
