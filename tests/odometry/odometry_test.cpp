@@ -159,6 +159,8 @@ TEST(SlowOdometry, DoesNotTakeTheVehiclesOwnPartsForAStandstill) {
                    0.01, {}, {.estimator = kind});
     }
   }
+  for (const int seed : {8, 13, 16})
+    expect_holds({.scene = SceneKind::kDrone, .seed = seed, .duration = 3, .vehicle_in_view = true}, 0.005);
 }
 
 TEST(SlowOdometry, FindsItsSpeedWhenItStartsInACorridor) {

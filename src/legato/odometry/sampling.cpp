@@ -16,6 +16,11 @@ constexpr double kShortBinSeconds = 0.0016;
 constexpr int kMostBins = 160;
 constexpr float kLongestScan = 1;
 
+/// Points within this share of the mean range, and these metres, are near.
+constexpr float kNearShare = 0.3F, kMostNear = 4;
+
+float squared_range(const Point& p) { return p.x * p.x + p.y * p.y + p.z * p.z; }
+
 /// Fills `indices` with one from each of as many equal runs of `size` items, in order.
 void jittered_stride(size_t size, std::uint32_t seed, std::vector<std::uint32_t>& indices) {
   constexpr int kFractionBits = 24;
@@ -28,7 +33,29 @@ void jittered_stride(size_t size, std::uint32_t seed, std::vector<std::uint32_t>
   }
 }
 
+/// The square of the range within which points are thinned.
+float squared_near_range(const Scan& scan, float nearest, float farthest) {
+  constexpr size_t kProbes = 127;
+  float sum = 0, count = 0;
+  for (size_t i = 0; i < kProbes && !scan.points.empty(); ++i) {
+    const float range = squared_range(scan.points[(i * scan.points.size() / kProbes + i) % scan.points.size()]);
+    if (!(range > nearest && range <= farthest)) continue;
+    sum += std::sqrt(range);
+    ++count;
+  }
+  const float near = std::min(kNearShare * sum / std::max(count, 1.0F), kMostNear);
+  return near * near;
+}
+
 }  // namespace
+
+Sampling sampling_for(const OdometryOptions& options, int count, std::uint32_t seed) {
+  return {.count = static_cast<size_t>(count),
+          .min_range = options.min_range,
+          .max_range = options.max_range,
+          .seed = seed,
+          .thin_near = true};
+}
 
 Interval scan_span(const Scan& scan) {
   if (scan.duration > Time(0)) return {scan.stamp, scan.stamp + std::min(scan.duration, from_seconds(kLongestScan))};
@@ -44,7 +71,7 @@ void draw_points(const Scan& scan, Interval span, const Sampling& sampling, Binn
   const float per_second = duration > 0 ? static_cast<float>(bins) / duration : 0;
   const auto nearest = static_cast<float>(sampling.min_range * sampling.min_range);
   const auto farthest = static_cast<float>(sampling.max_range * sampling.max_range);
-  const auto squared_range = [](const Point& p) { return p.x * p.x + p.y * p.y + p.z * p.z; };
+  const float near = sampling.thin_near ? squared_near_range(scan, nearest, farthest) : 0;
   const auto bin_of = [&](const Point& p) { return std::min(static_cast<int>(p.time * per_second), bins - 1); };
 
   // The scan is seldom in the cache, so its points are asked for early and read once.
@@ -62,7 +89,10 @@ void draw_points(const Scan& scan, Interval span, const Sampling& sampling, Binn
       const float range = squared_range(p);
       drawn[kept] = drawn[i];
       copies[kept] = p;
-      kept += static_cast<size_t>(range > nearest && range <= farthest && p.time >= 0 && p.time <= duration + 1e-3F);
+      // The golden ratio spreads these evenly from 0 to 1.
+      const float lot = 0x1p-24F * static_cast<float>(static_cast<std::uint32_t>(i) * 2654435769U >> 8);
+      kept += static_cast<size_t>(range > std::max(nearest, lot * near) && range <= farthest && p.time >= 0 &&
+                                  p.time <= duration + 1e-3F);
     }
     drawn.resize(kept);
     copies.resize(kept);

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "legato/core/measurements.h"
+#include "legato/odometry/options.h"
 #include "legato/odometry/point_kernels.h"
 #include "legato/trajectory/knot.h"
 
@@ -33,7 +34,12 @@ struct Sampling {
   std::uint32_t seed;
   /// A bin's term says nothing of the velocity within it. Where no gyro does either, the bins must be short.
   bool short_bins = false;
+  /// Draws near points by their area. In the open, most of them are on the vehicle or on whoever carries the sensor.
+  bool thin_near = false;
 };
+
+/// How an estimator draws.
+Sampling sampling_for(const OdometryOptions& options, int count, std::uint32_t seed);
 
 /// From the scan's stamp to its last point. Times beyond a second are taken for damage.
 Interval scan_span(const Scan& scan);

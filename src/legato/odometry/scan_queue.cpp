@@ -11,13 +11,10 @@ PendingScan& ScanQueue::push(const Scan& scan, std::int64_t index, Interval span
   pending.health = {.status = Status::kCoasting};
   pending.gyro = gyro;
   const auto seed = static_cast<std::uint32_t>(2 * index);
-  draw_points(scan, span,
-              {static_cast<size_t>(options_.matched_points) * budget.matched, options_.min_range, options_.max_range,
-               seed, gyro != Gyro::kFast},
-              pending.matched);
-  draw_points(scan, span,
-              {static_cast<size_t>(options_.inserted_points) * budget.inserted, options_.min_range, options_.max_range,
-               seed + 1},
+  Sampling matched = sampling_for(options_, options_.matched_points * budget.matched, seed);
+  matched.short_bins = gyro != Gyro::kFast;
+  draw_points(scan, span, matched, pending.matched);
+  draw_points(scan, span, sampling_for(options_, options_.inserted_points * budget.inserted, seed + 1),
               pending.inserted);
   return pending;
 }

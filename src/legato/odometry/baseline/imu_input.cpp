@@ -52,16 +52,14 @@ class ImuInput : public Estimator {
     Frame frame{.index = scans_++, .span = scan_span(scan)};
     if (last_ && (frame.span.begin <= last_->begin || frame.middle() <= middle_)) return faults_.drop_late_scan();
     const auto seed = static_cast<std::uint32_t>(2 * frame.index);
-    const auto sampling = [&](int count, std::uint32_t key) {
-      return Sampling{static_cast<size_t>(count), options_.min_range, options_.max_range, seed + key};
-    };
     const bool paused = last_ && frame.span.begin - last_->end > kLongestPause;
     if (!frames_.empty() && (paused || misfits_ >= kMostMisfits || (!started_ && frames_.front().blind()))) {
       end_segment(started_);
     }
-    draw_points(scan, frame.span, sampling(options_.matched_points, 0), frame.matched);
+    draw_points(scan, frame.span, sampling_for(options_, options_.matched_points, seed), frame.matched);
     // The first scan must make a map by itself.
-    draw_points(scan, frame.span, sampling((frames_.empty() ? 4 : 1) * options_.inserted_points, 1), frame.inserted);
+    draw_points(scan, frame.span,
+                sampling_for(options_, (frames_.empty() ? 4 : 1) * options_.inserted_points, seed + 1), frame.inserted);
     frame.health.segment = segment_;
 
     imu_.learn_until(frame.span.end);
