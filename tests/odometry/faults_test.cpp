@@ -101,6 +101,12 @@ TEST(SlowFaults, SetsAWrongGyroAsideWhenItStartsInATurn) {
   }
 }
 
+TEST(SlowFaults, FindsAMountingThatIsFarOffOnACar) {
+  for (const auto& [degrees, seed] : {std::pair(90., 16), std::pair(120., 6), std::pair(178., 11)})
+    expect_holds({.scene = SceneKind::kDrive, .seed = seed, .duration = 12, .extrinsic_error = degrees}, 0.01,
+                 {"extrinsic"});
+}
+
 TEST(SlowFaults, DoesWithoutAGyroThatNothingExplains) {
   const auto stray = [](ImuSample& sample) {
     const double t = to_seconds(sample.stamp % std::chrono::hours(1));

@@ -33,12 +33,14 @@ constexpr double kFinestDelay = 0.2;
 constexpr double kSlowRate = 45;  // Hz
 constexpr double kSignificance = 5;
 constexpr int kVotes = 5;
+constexpr double kMostWander = 0.5;   // rad
+constexpr double kSameDelay = 0.005;  // s
 
 /// An estimate is passed on once its standard deviation is this share of the tolerance, but not sooner or later than
 /// these.
 constexpr double kSettledShare = 0.08;
 constexpr double kLeastSeconds = 5, kMostSeconds = 30;
-constexpr int kMostPasses = 4;
+constexpr int kMostPasses = 6;
 
 /// How far apart two mountings are, for each Kind.
 std::array<double, 3> distances(const ImuMounting& a, const ImuMounting& b) {
@@ -86,10 +88,29 @@ bool Calibrator::any_on_trial() const {
 void Calibrator::suspend(Parameters& parameters) {
   for (int imu = 0; imu < static_cast<int>(groups_.size()); ++imu) {
     if (on_trial(imu)) standings_[imu] = Standing::kSuspended;
-    // What was estimated of a suspended IMU is dropped.
+  }
+  adopt(parameters);
+}
+
+bool Calibrator::wandered(int imu, const Parameters& parameters, std::optional<double> delay_by_turns) const {
+  if (!on_trial(imu) || !groups_[imu][kRotation].free) return false;
+  return distances(parameters.against_lidar(imu), rig_.imus[imu])[kRotation] > kMostWander ||
+         (delay_by_turns && std::abs(*delay_by_turns - rig_.imus[imu].delay) < kSameDelay);
+}
+
+void Calibrator::disown(int imu, Parameters& parameters) {
+  rig_.imus[imu] = stated_.imus[imu];
+  rig_.imus[imu].mounting_known = false;
+  standings_[imu] = Standing::kOnTrial;
+  realigned_ = true;
+  adopt(parameters);
+}
+
+void Calibrator::adopt(Parameters& parameters) {
+  for (int imu = 0; imu < static_cast<int>(groups_.size()); ++imu) {
     for (int kind = 0; kind < 3; ++kind) {
       Group& group = groups_[imu][kind];
-      if (suspended(imu)) {
+      if (!usable(imu)) {
         group = {.learnt = group.learnt};
       } else {
         copy_group(kind, parameters.against_lidar(imu), rig_.imus[imu]);
@@ -286,7 +307,7 @@ void Calibrator::warn(int imu, const std::string& name, const Parameters& parame
         {"extrinsic", fmt::format("{}'s mounting was not given and is not being estimated, so it was taken to "
                                   "sit at the lidar. Give it in the configuration.",
                                   name)});
-  } else if (suspended(imu)) {
+  } else if (stated.mounting_known && !usable(imu)) {
     warnings.push_back(
         {"extrinsic", fmt::format("{}'s gyro contradicted the lidar, and no mounting or delay was found that explains "
                                   "it, so it was not used from then on. Check its axes, its unit and its mounting, or "

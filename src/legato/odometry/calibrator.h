@@ -33,6 +33,11 @@ class Calibrator {
   void suspend(Parameters& parameters);
   /// Takes an IMU back, on trial again or for good.
   void trust(int imu, bool proven);
+  /// Whether the window is lost in its search for an unproven IMU's rotation: it has turned it so far that its
+  /// linearisations are void, or dragged along a delay that the turns show to have been right.
+  bool wandered(int imu, const Parameters& parameters, std::optional<double> delay_by_turns) const;
+  /// Goes on as if the IMU's mounting had not been given. The window must then start again.
+  void disown(int imu, Parameters& parameters);
   /// Takes an IMU's rotation and delay from a comparison of turns. The window must then start again.
   void realign(int imu, const Matrix3& imu_from_lidar, double delay, double rate, Parameters& parameters);
 
@@ -45,8 +50,7 @@ class Calibrator {
   /// The calibrator of another pass, if this one has learnt what is worth starting from.
   std::optional<Calibrator> next_pass(const Parameters& parameters, bool finished) const;
   /// What the window does not know it lacks: the covariance of the first IMU's mounting, as far as that was learnt in
-  /// an
-  /// earlier pass and is now held. In the lidar's axes.
+  /// an earlier pass and is now held. In the lidar's axes.
   Matrix6 mounting_covariance() const;
   /// Without the noises.
   std::vector<ImuCalibration> calibration(const Parameters& parameters) const;
@@ -66,6 +70,8 @@ class Calibrator {
   enum class Standing : std::uint8_t { kOnTrial, kSuspended, kProven };
 
   bool on_trial(int imu) const { return usable(imu) && standings_[imu] == Standing::kOnTrial; }
+  /// Makes the rig what the window has estimated, but for IMUs that are set aside: what it made of those is dropped.
+  void adopt(Parameters& parameters);
   Eigen::VectorXd sigma(int imu, int group) const;
 
   Rig stated_, rig_;

@@ -143,6 +143,9 @@ GyroAligner::Finding GyroAligner::find(const std::optional<Alignment>& in_use) c
                          misfit[best] <= std::min(misfit[best - 1], misfit[best + 1]);
   const bool has_rotation = values[0] + values[1] > variance / (kFoundAngle * kFoundAngle);
   if (!in_use && !has_rotation) return {};
+  if (in_use && !has_rotation && standing == Verdict::kUnknown &&
+      sums_[best].misfit(in_use->imu_from_lidar.cwiseProduct(sums_[best].centred()).sum()) > sums_[best].misfit(0) / 2)
+    return {Verdict::kUnfit};
   Alignment found = in_use.value_or(Alignment{Matrix3::Identity(), centre_});
   bool changed = false;
   if (has_rotation) {

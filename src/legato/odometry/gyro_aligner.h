@@ -23,6 +23,7 @@ class GyroAligner {
     kUntestable,  ///< The gyro is clipped or silent too often for its turns to be compared.
     kCalm,        ///< The alignment in use fits, but with so little turning any would.
     kRight,       ///< It is near enough for the window to take over.
+    kUnfit,       ///< Its rotation is far off, but turns about one axis do not show the right one.
     kWrong,       ///< It is far from the one found, or there is none in use.
   };
   struct Finding {

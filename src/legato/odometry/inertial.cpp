@@ -132,7 +132,12 @@ void Inertial::compare_turns(const Window& window, Time stamp) {
     const GyroAligner::Alignment in_use{now.imu_from_lidar.linear(), now.delay};
     const GyroAligner::Finding found =
         aligners_[imu].find(calibrator_.rig().imus[imu].mounting_known ? std::optional(in_use) : std::nullopt);
-    if (found.verdict == kWrong || (calibrator_.suspended(imu) && found.verdict != kUnknown)) {
+    const bool wrong = found.verdict == kWrong,
+               turned = wrong && found.alignment.imu_from_lidar != in_use.imu_from_lidar;
+    if (!turned &&
+        calibrator_.wandered(imu, window.parameters(), wrong ? std::optional(found.alignment.delay) : std::nullopt)) {
+      findings_.emplace_back(imu, GyroAligner::Finding{kUnfit});
+    } else if (wrong || found.verdict == kUnfit || (calibrator_.suspended(imu) && found.verdict != kUnknown)) {
       findings_.emplace_back(imu, found);
     } else if (found.verdict == kRight) {
       calibrator_.trust(imu, true);
@@ -156,6 +161,7 @@ bool Inertial::reconsider(Parameters& parameters) {
   }
   for (const auto& [imu, found] : std::exchange(findings_, {})) {
     using enum GyroAligner::Verdict;
+    if (found.verdict == kUnfit) calibrator_.disown(imu, parameters);
     if (found.verdict == kWrong)
       calibrator_.realign(imu, found.alignment.imu_from_lidar, found.alignment.delay, streams_[imu].rate(), parameters);
     calibrator_.trust(imu, calibrator_.suspended(imu) && found.verdict != kCalm);
