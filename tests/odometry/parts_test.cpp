@@ -76,6 +76,17 @@ TEST(Adaptation, FollowsTheErrorsUnlessAnOptionFixesIt) {
   EXPECT_DOUBLE_EQ(adaptation.noise().variance[Noise::accel(0)], 0.09);
 }
 
+TEST(Adaptation, LoosensThePriorOnlyWhereAnAccelerometerCanStandIn) {
+  Adaptation adaptation({}, 1);
+  adaptation.learn(std::vector<Residual>(30, {Noise::accel(0), 0.01, 1, 1, 1}), 0.1, std::vector{ImuStream(0)});
+  Vector6 before = adaptation.noise().qc();
+  adaptation.defer_to_accelerometers();
+  const Vector6 after = adaptation.noise().qc();
+  EXPECT_GT(after[1], 5 * before[1]);
+  before[1] = after[1];
+  EXPECT_EQ(after, before);
+}
+
 TEST(Degeneracy, KeepsTheVarianceThatGatheredAlongAWeakDirection) {
   Degeneracy degeneracy;
   degeneracy.update(Vector3(500, 0.1, 500).asDiagonal(), Vector3(1e-6, 0.04, 1e-6).asDiagonal());
