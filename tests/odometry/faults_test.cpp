@@ -124,7 +124,7 @@ TEST(SlowFaults, StartsInATurnThatClipsTheGyro) {
 }
 
 TEST(SlowFaults, RecognisesTheMapAfterBothSensorsWereOut) {
-  for (const SceneKind scene : {SceneKind::kSpin, SceneKind::kWalk}) {
+  for (const SceneKind scene : {SceneKind::kSpin, SceneKind::kWalk, SceneKind::kRoomSlow}) {
     for (const int seed : {19, 20}) {
       expect_holds({.scene = scene, .seed = seed, .duration = 7, .lidar_gap = {3.2, 0.6}, .imu_gap = {3, 1}}, 0.008,
                    {"imu-gap", "lidar-gap"});

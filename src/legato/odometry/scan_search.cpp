@@ -200,7 +200,8 @@ PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot>
 }
 
 std::optional<Pose> recognize(const BinnedPoints& points, const PlaneMap& map, std::span<const Knot> lidar,
-                              const Vector3& shift, const Vector3& up, double own_support, ScanMatcher& matcher) {
+                              const Vector3& shift, const Vector3& up, double likely_turn, double own_support,
+                              ScanMatcher& matcher) {
   const int reference = static_cast<int>(lidar.size()) / 2;
   std::vector<Knot> start(lidar.begin(), lidar.end());
   move(start, reference, {shift, Vector3::Zero(), 0});
@@ -226,8 +227,17 @@ std::optional<Pose> recognize(const BinnedPoints& points, const PlaneMap& map, s
       found.emplace_back(support(fit.normals), knots[reference].pose);
   }
   if (found.empty()) return std::nullopt;
-  const auto best =
-      *std::max_element(found.begin(), found.end(), [](const auto& a, const auto& b) { return a.first < b.first; });
+  const auto strongest = [&] {
+    return *std::max_element(found.begin(), found.end(),
+                             [](const auto& a, const auto& b) { return a.first < b.first; });
+  };
+  const double least = kRivalShare * strongest().first;
+  const auto unlikely = [&](const std::pair<double, Pose>& fit) {
+    return fit.first < least ||
+           so3::log(lidar[reference].pose.linear().transpose() * fit.second.linear()).norm() > likely_turn;
+  };
+  if (!std::ranges::all_of(found, unlikely)) std::erase_if(found, unlikely);
+  const auto best = strongest();
   for (const auto& [rival, pose] : found) {
     if (rival >= kRivalShare * best.first && Slack::between(pose, best.second).angle > kTurnStep) return std::nullopt;
   }

@@ -20,7 +20,9 @@ PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot>
 
 /// Seeks a straight scan in the map, within about 4 m of where `shift` puts it, at any heading about `up` and tilted by
 /// up to 0.6 rad. Returns the change of world that takes it there, unless it fits nowhere or at two headings.
+/// Headings beyond `likely_turn` are no rivals to one within it.
 std::optional<Pose> recognize(const BinnedPoints& points, const PlaneMap& map, std::span<const Knot> lidar,
-                              const Vector3& shift, const Vector3& up, double own_support, ScanMatcher& matcher);
+                              const Vector3& shift, const Vector3& up, double likely_turn, double own_support,
+                              ScanMatcher& matcher);
 
 }  // namespace legato

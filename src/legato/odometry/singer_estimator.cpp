@@ -209,7 +209,8 @@ class SingerEstimator final : public Estimator {
     if (map_.empty()) {
       map_ = start_up.take_map();
     } else {
-      outcomes = start_up.rejoin(pending(), map_, watchdog_.places(pending().front().span.begin), *window_,
+      const Time stamp = pending().front().span.begin;
+      outcomes = start_up.rejoin(pending(), map_, watchdog_.places(stamp), watchdog_.likely_turn(stamp), *window_,
                                  adaptation_.noise(), tracker_);
       if (outcomes.empty() || !std::ranges::all_of(outcomes, &Tracker::Outcome::solved)) return false;
     }

@@ -153,15 +153,15 @@ std::vector<Tracker::Outcome> StartUp::finish(const std::deque<PendingScan>& sca
 }
 
 std::vector<Tracker::Outcome> StartUp::rejoin(const std::deque<PendingScan>& scans, const PlaneMap& old_map,
-                                              std::span<const Vector3> places, Window& window, const Noise& noise,
-                                              Tracker& tracker) {
+                                              std::span<const Vector3> places, double likely_turn, Window& window,
+                                              const Noise& noise, Tracker& tracker) {
   const PendingScan& reference = scans[reference_of(scans)];
   lidar_knots(window, reference.matched, lidar_);
   const Vector3 start = window.lidar_at(scans.front().span.begin).pose.translation();
   for (const Vector3& place : places) {
     const std::optional<Pose> old_from_new =
         recognize(reference.matched, old_map, lidar_, place - start, window.parameters().world_from_level.col(2),
-                  own_support_, matcher_);
+                  likely_turn, own_support_, matcher_);
     if (!old_from_new) continue;
     window.change_world(*old_from_new);
     std::vector<Tracker::Outcome> outcomes(scans.size());

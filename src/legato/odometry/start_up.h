@@ -32,8 +32,8 @@ class StartUp {
   /// Otherwise: seeks the scans in the old map, near each of the places in turn, and moves the window there. Returns
   /// how each did in that map, or nothing if they were not found.
   std::vector<Tracker::Outcome> rejoin(const std::deque<PendingScan>& scans, const PlaneMap& old_map,
-                                       std::span<const Vector3> places, Window& window, const Noise& noise,
-                                       Tracker& tracker);
+                                       std::span<const Vector3> places, double likely_turn, Window& window,
+                                       const Noise& noise, Tracker& tracker);
 
  private:
   void anchor(const PendingScan& scan, Window& window);

@@ -21,6 +21,8 @@ constexpr double kLeastAgreementAfterGap = 0.6;
 /// So may any scan, if no gyro has kept the attitude to within this, rad: the ground fits at any heading.
 constexpr double kMostUnsureAfterGap = 0.06;
 constexpr double kSamePlace = 1.5;  // m
+/// The mean rate of turn in a gap is seldom more than this above the last one seen, rad/s.
+constexpr double kRateChange = 1.5;
 
 }  // namespace
 
@@ -76,6 +78,10 @@ std::vector<Vector3> Watchdog::places(Time stamp) const {
   add(expected_, true);
   add(tracked_, false);
   return all;
+}
+
+double Watchdog::likely_turn(Time stamp) const {
+  return tracked_ ? (tracked_->velocity.tail<3>().norm() + kRateChange) * to_seconds(stamp - tracked_->time) : 0;
 }
 
 bool Watchdog::gives_up(Interval next) const { return astray_ || next.begin - sound_until_ > kLongestCoast; }

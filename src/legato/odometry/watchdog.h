@@ -26,6 +26,8 @@ class Watchdog {
   const std::optional<Knot>& tracked() const { return tracked_; }
   /// Where the lidar may be at that stamp, the likeliest first. No two are near one another.
   std::vector<Vector3> places(Time stamp) const;
+  /// How far it has probably turned at most since it was last tracked, rad.
+  double likely_turn(Time stamp) const;
   /// Whether the last scan was tracked, and the next follows it closely.
   bool unbroken(Interval next) const;
   /// The end of the last tracked scan, or the window's opening if that is later.
