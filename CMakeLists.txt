@@ -4,6 +4,7 @@ project(legato VERSION 0.1.0 LANGUAGES CXX)
 option(LEGATO_BUILD_TESTS "Build the tests" OFF)
 option(LEGATO_BUILD_BENCHMARKS "Build the benchmarks and the C++ example" OFF)
 option(LEGATO_BUILD_PYTHON "Build the Python module" OFF)
+option(LEGATO_UNITY "Compile the sources of each folder as one unit" ON)
 option(LEGATO_WERROR "Treat compiler warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL)
@@ -16,8 +17,10 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
   find_program(LEGATO_CCACHE ccache)
   if(LEGATO_CCACHE AND NOT DEFINED CMAKE_CXX_COMPILER_LAUNCHER)
-    # With relative paths, a build in another checkout, such as pip's, finds this one's objects.
-    set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${LEGATO_CCACHE})
+    # With relative paths, a build in another checkout, such as pip's, finds this one's objects. The sloppiness
+    # is what ccache needs for precompiled headers.
+    set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR}
+        CCACHE_SLOPPINESS=pch_defines,time_macros,include_file_mtime,include_file_ctime ${LEGATO_CCACHE})
   endif()
 endif()
 
@@ -25,21 +28,42 @@ include(cmake/dependencies.cmake)
 
 # The settings of every target of ours. None of them reaches a user's targets.
 function(legato_configure target)
-  target_compile_options(${target} PRIVATE -Wall -Wextra -fno-math-errno $<$<BOOL:${LEGATO_WERROR}>:-Werror>)
+  target_compile_options(${target} PRIVATE -Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>
+                         $<$<BOOL:${LEGATO_WERROR}>:-Werror>)
   set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF POSITION_INDEPENDENT_CODE ON)
+endfunction()
+
+# Compiles the sources of each folder as one unit. Most of a file's time goes on parsing and instantiating Eigen, fmt and
+# the standard library, which is then done once a folder. So private names must not repeat within a folder.
+function(legato_unite target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${LEGATO_UNITY} UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  # Highway includes a kernel's file once for each instruction set. The version has a definition of its own.
+  list(FILTER sources EXCLUDE REGEX "(_kernels|/version)\\.cpp$")
+  foreach(source ${sources})
+    set(group all)
+    if(target MATCHES "^legato(_reading)?$" AND source MATCHES ".*/src/legato/([a-z_]+)/")
+      set(group ${CMAKE_MATCH_1})
+    endif()
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
 endfunction()
 
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS src/legato/*.cpp)
 add_library(legato STATIC ${library_sources})
 add_library(legato::legato ALIAS legato)
 legato_configure(legato)
+legato_unite(legato)
 target_compile_features(legato PUBLIC cxx_std_20)
 target_compile_options(legato PRIVATE -fno-semantic-interposition)
 # Inside a project that sets no build type, unoptimised Eigen would be far too slow for real time.
 target_compile_options(legato PRIVATE "$<$<CONFIG:>:-O3;-DNDEBUG>")
 target_include_directories(legato PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/src>)
 target_link_libraries(legato PUBLIC Eigen3::Eigen PRIVATE ${LEGATO_PRIVATE_LIBRARIES})
-set_source_files_properties(src/legato/core/version.cpp PROPERTIES COMPILE_DEFINITIONS LEGATO_VERSION="${PROJECT_VERSION}")
+target_precompile_headers(legato PRIVATE <Eigen/Cholesky> <Eigen/Eigenvalues> <Eigen/Geometry> <fmt/format.h> <chrono> <deque>
+                          <filesystem> <functional> <map> <memory> <optional> <span> <variant>)
+set_source_files_properties(src/legato/core/version.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+                            COMPILE_DEFINITIONS LEGATO_VERSION="${PROJECT_VERSION}")
 include(src/legato/report/assets.cmake)
 
 # Eigen's types change their layout with -mavx and -march. core/geometry.h stops a user's code that would disagree.
@@ -55,6 +79,9 @@ target_compile_definitions(legato INTERFACE ${alignment})
 file(GLOB command_sources CONFIGURE_DEPENDS src/cli/*.cpp)
 add_executable(legato_command ${command_sources})
 legato_configure(legato_command)
+legato_unite(legato_command)
+# It only parses arguments and prints.
+target_compile_options(legato_command PRIVATE $<$<CONFIG:Release>:-O1>)
 set_target_properties(legato_command PROPERTIES OUTPUT_NAME legato)
 target_link_libraries(legato_command PRIVATE legato CLI11::CLI11 ${LEGATO_PRIVATE_LIBRARIES})
 

@@ -1,14 +1,15 @@
 # Short cuts over CMake. Each installs the Debian packages that it needs and finds missing.
 #   make        build/bin/legato
 #   make demo   simulates a walk, runs it and prints the error
+#   make fast   the C++ tests except for the slow ones
 #   make test   the C++ and the Python tests
 
-# Some files take 1 GB to compile.
-JOBS ?= $(shell awk -v cores=$$(nproc) '/^MemTotal/ { n = int($$2 / 1e6); print n < 1 ? 1 : n < cores ? n : cores }' /proc/meminfo)
+# Some units take 1.5 GB to compile.
+JOBS ?= $(shell awk -v cores=$$(nproc) '/^MemTotal/ { n = int($$2 / 1.5e6); print n < 1 ? 1 : n < cores ? n : cores }' /proc/meminfo)
 export CMAKE_BUILD_PARALLEL_LEVEL = $(JOBS)
 VENV = build/venv
 
-.PHONY: all demo test test-cpp test-python test-build python clean
+.PHONY: all demo fast test test-cpp test-python test-build python clean
 .NOTPARALLEL:
 
 all:
@@ -31,6 +32,9 @@ test-build:
 test-cpp: test-build
 	ctest --test-dir build --parallel $(JOBS) --output-on-failure --no-tests=error
 
+fast: test-build
+	ctest --test-dir build --parallel $(JOBS) --output-on-failure --no-tests=error --exclude-regex '[./]Slow'
+
 # The package as a user gets it, with the tools that test it. With the same compiler, ccache has the library's objects.
 python: test-build
 	@test -x $(VENV)/bin/pip || python3 -m venv $(VENV)
@@ -40,4 +44,4 @@ test-python: python
 	$(VENV)/bin/pytest
 
 clean:
-	rm -rf build build-sanitize build-wheel
+	rm -rf build build-sanitize build-tidy build-wheel

@@ -9,7 +9,7 @@ import legato
 
 
 def run_rko_lio(path: Path) -> tuple[float, legato.Trajectory]:
-    """Returns the milliseconds a scan, and the IMU's poses."""
+    """Returns the milliseconds per scan, and the IMU's poses."""
     from rko_lio.config import LIOConfig
     from rko_lio.lio import LIO
 
@@ -47,7 +47,7 @@ def as_matrices(rows: np.ndarray) -> np.ndarray:
 
 
 def run_kiss_icp(path: Path) -> tuple[float, legato.Trajectory]:
-    """Returns the milliseconds a scan, and the IMU's poses."""
+    """Returns the milliseconds per scan, and the IMU's poses."""
     from kiss_icp.config import load_config
     from kiss_icp.kiss_icp import KissICP
 
@@ -65,7 +65,7 @@ def run_kiss_icp(path: Path) -> tuple[float, legato.Trajectory]:
         start = time.perf_counter()
         odometry.register_frame(points, phases)
         seconds += time.perf_counter() - start
-        stamps.append(scan.stamp + scan.duration)  # It corrects a scan to its end.
+        stamps.append(scan.stamp + scan.duration)  # It deskews a scan to its end.
         poses.append(odometry.last_pose @ lidar_from_imu)
     return 1e3 * seconds / len(stamps), legato.Trajectory(np.array(stamps), np.array(poses))
 

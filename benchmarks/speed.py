@@ -36,8 +36,8 @@ def compare(program: Path, recording: Path, truth: Path, peers: list[str], round
     for name, values in times.items():
         median = statistics.median(values)
         ratio = median / statistics.median(times["legato"])
-        print(f"{name:10}{median:8.2f} ms a scan{ratio:7.1f} times legato's{1e3 * errors[name]:9.1f} mm of error")
-    print(f"legato's slowest 1 % of scans after start-up: {statistics.median(tails):.1f} times the mean", flush=True)
+        print(f"{name:10}{median:8.2f} ms per scan{ratio:7.1f} times legato's{1e3 * errors[name]:9.1f} mm of error")
+    print(f"legato's slowest 1 % after initialisation: {statistics.median(tails):.1f} times the mean", flush=True)
 
 
 def measure_scaling(program: Path, rounds: int, scratch: Path) -> None:
@@ -53,7 +53,7 @@ def measure_scaling(program: Path, rounds: int, scratch: Path) -> None:
             times[name].append(run_legato(program, bag, scratch / "out")["odometry_ms_per_scan"])
     for name, values in times.items():
         median = statistics.median(values)
-        print(f"{name:20}{median:6.2f} ms a scan{median / statistics.median(times['20 s']):6.2f} times", flush=True)
+        print(f"{name:20}{median:6.2f} ms per scan{median / statistics.median(times['20 s']):6.2f} times", flush=True)
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ int main() {
   const gp::Prior prior = gp::Prior::singer({{.alpha = 0.5, .qc = 1}, {.alpha = 0.5, .qc = 1}});
   const gp::Gaussian initial{Eigen::VectorXd::Zero(6), MatrixXd::Identity(6, 6)};  // x, y, vx, vy, ax, ay
 
-  // A minute of motion drawn from the prior stands in for a real vehicle.
+  // A minute of motion sampled from the prior stands in for a real vehicle.
   std::vector<double> times;
   for (int k = 0; k <= 6000; ++k) times.push_back(k / 100.0);
   const gp::Samples truth = prior.sample(initial, times, /*seed=*/1).front();

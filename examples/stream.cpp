@@ -6,7 +6,7 @@
 
 int main(int argc, char** argv) try {
   legato::Recording drivers({argv + 1, argv + argc});
-  legato::Odometry odometry({}, drivers.rig());  // The rig says how the IMU is mounted.
+  legato::Odometry odometry({}, drivers.rig());  // The rig holds the IMU's extrinsic.
 
   while (const std::optional<legato::Measurement> measurement = drivers.next()) {
     if (const auto* sample = std::get_if<legato::ImuSample>(&*measurement)) {

@@ -13,13 +13,13 @@ POINTS_SHOWN = 2000  # Of each scan.
 def show(result: legato.ScanResult, scan: legato.Scan) -> None:
     pose = result.state.poses
     points = result.correct_motion(scan)[:, :3]
-    drawn = points[np.random.default_rng(result.index).permutation(len(points))[:POINTS_SHOWN]]
+    sampled = points[np.random.default_rng(result.index).permutation(len(points))[:POINTS_SHOWN]]
     path = result.state_at(np.linspace(0, result.span[1] - result.span[0], 10, dtype=np.int64) + result.span[0])
 
     rr.set_time("time", timestamp=np.datetime64(int(result.state.stamps), "ns"))
     rr.log("world/body", rr.Transform3D(translation=pose[:3, 3], mat3x3=pose[:3, :3]))
     rr.log("world/body/scan", rr.Points3D(points, colors=[255, 255, 255]))
-    rr.log(f"world/map/{result.index}", rr.Points3D(drawn @ pose[:3, :3].T + pose[:3, 3], colors=[80, 140, 200]))
+    rr.log(f"world/map/{result.index}", rr.Points3D(sampled @ pose[:3, :3].T + pose[:3, 3], colors=[80, 140, 200]))
     rr.log(f"world/path/{result.index}", rr.LineStrips3D([path.positions], colors=[255, 140, 0]))
     rr.log("speed", rr.Scalars(float(np.linalg.norm(result.state.velocities[:3]))))
 

@@ -1,7 +1,7 @@
 # The reading code moves from the library's sources to objects that are instrumented for coverage. The library takes
 # those objects, and the fuzzers link nothing else, so they can be built without the estimator.
-set(pattern "/legato/(io/|recording/|core/(lie|option))")
-set(not_read "/io/(cloud_writer|map_writer|output_file|recording_writer|trajectory_file)")
+set(pattern "/legato/(io/|ingest/|recording/|core/(lie|option))")
+set(not_read "/io/(clouds/cloud_writer|clouds/map_writer|output_file|containers/recording_writer|trajectory_file)")
 get_target_property(others legato SOURCES)
 set(reading ${others})
 list(FILTER reading INCLUDE REGEX ${pattern})
@@ -10,6 +10,7 @@ list(REMOVE_ITEM others ${reading})
 
 add_library(legato_reading OBJECT ${reading})
 legato_configure(legato_reading)
+legato_unite(legato_reading)
 target_compile_features(legato_reading PUBLIC cxx_std_20)
 target_compile_options(legato_reading PRIVATE -fsanitize=fuzzer-no-link -fno-sanitize-coverage=stack-depth)
 target_include_directories(legato_reading PUBLIC ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR}/tests)

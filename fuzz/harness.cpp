@@ -17,7 +17,7 @@ void require(bool holds, const char* promise) {
 void read_checked(const std::filesystem::path& path, const RecordingOptions& options) {
   Recording recording({path}, options);
   for (const ImuMounting& imu : recording.rig().imus) {
-    require(imu.imu_from_lidar.matrix().allFinite() && imu.imu_from_lidar.linear().isUnitary(1e-6), "rigid mountings");
+    require(imu.imu_from_lidar.matrix().allFinite() && imu.imu_from_lidar.linear().isUnitary(1e-6), "rigid extrinsics");
   }
   std::map<int, Time> last;  // By IMU; −1 is the lidar.
   const auto advance = [&](int sensor, Time stamp) {

@@ -1,8 +1,8 @@
 // One message or point file, chosen by the first byte, through to a scan.
 #include "harness.h"
-#include "legato/io/point_files.h"
-#include "legato/io/ros_messages.h"
-#include "legato/recording/scan_decoder.h"
+#include "legato/ingest/scan_decoder.h"
+#include "legato/io/clouds/point_files.h"
+#include "legato/io/messages/message_types.h"
 
 namespace legato::fuzz {
 namespace {
@@ -25,6 +25,10 @@ io::RawCloud parse(unsigned char kind, io::Bytes bytes, io::Buffer& storage) {
     case 6:
       return {.frame = io::decode_imu(bytes, encoding).frame};
     default:
+      for (const io::Content content : {io::Content::kTwist, io::Content::kFix}) {
+        if (kind & 16)
+          io::decode_message({"", kind & 32 ? "nav_msgs/Odometry" : "TwistStamped", content}, bytes, encoding);
+      }
       io::decode_transforms(bytes, encoding);
       return {.frame = io::decode_string(bytes, encoding)};
   }
@@ -34,7 +38,7 @@ void decode(unsigned char kind, io::Bytes bytes) {
   io::Buffer storage;
   const io::RawCloud cloud = parse(kind, bytes, storage);
   RecordingOptions options;
-  recording::ScanDecoder decoder({{cloud, cloud.stamp}}, {}, true, options);
+  ingest::ScanDecoder decoder({{cloud, cloud.stamp}}, {}, true, options);
   check(decoder.decode(cloud, cloud.stamp));
 }
 

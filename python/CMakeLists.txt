@@ -9,6 +9,7 @@ nanobind_add_module(_core NB_SUPPRESS_WARNINGS ${sources})
 # nanobind would take the system's robin-map, which may be older than it needs.
 target_include_directories(nanobind-static PRIVATE ${NB_DIR}/ext/robin_map/include)
 legato_configure(_core)
+legato_unite(_core)
 target_link_libraries(_core PRIVATE legato)
 target_link_options(_core PRIVATE LINKER:--exclude-libs,ALL)
 

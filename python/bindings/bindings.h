@@ -46,17 +46,29 @@ void set_options(const std::vector<Option>& options, const nb::list& pairs);
 
 /// Bytes that are not UTF-8, as in a damaged topic name, become U+FFFD.
 nb::str to_python(const std::string& text);
+nb::list to_python(const std::vector<std::string>& texts);
 nb::object to_python(const Pose& pose);
 nb::list to_python(const std::vector<Warning>& warnings);
+/// Its IMUs.
 nb::list to_python(const Rig& rig);
+/// Its other sensors, as the fields of legato.Sensors.
+nb::tuple other_sensors(const Rig& rig);
+
+template <typename T>
+nb::object optional_to_python(const std::optional<T>& value) {
+  return value ? to_python(*value) : nb::none();
+}
+
 /// One array for each field of State after its time, with a row for each stamp.
 nb::list states_at(const Stamps& stamps, const std::function<State(Time)>& state_at);
 /// Rows of x, y, z, time and intensity.
 nb::object to_python(std::vector<Point> points);
-/// None at the end, (stamp, duration, points) for a scan and (stamp, rate, force, imu) for an IMU sample.
+/// None, or the name of its kind and then its fields.
+nb::object to_python(std::optional<AnyMeasurement> measurement);
 nb::object next_measurement(MeasurementSource& source);
 
 void bind_gp(nb::module_& module);
+void bind_ingest(nb::module_& module);
 void bind_odometry(nb::module_& module);
 void bind_pipeline(nb::module_& module);
 

@@ -18,7 +18,7 @@ VectorXd vector(nb::handle object, const char* name) { return nb::cast<VectorXd>
 
 gp::Gaussian gaussian(nb::handle object) { return {vector(object, "mean"), matrix(object, "covariance")}; }
 
-/// In Python, a time has a row.
+/// Python has one row per time, and C++ one column.
 gp::Samples samples(nb::handle object) {
   const VectorXd times = vector(object, "times");
   return {{times.data(), times.data() + times.size()}, matrix(object, "values").transpose()};

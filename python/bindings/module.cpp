@@ -1,4 +1,5 @@
 #include <nanobind/stl/array.h>
+#include <nanobind/stl/optional.h>
 
 #include <system_error>
 
@@ -46,6 +47,12 @@ void set_options(const std::vector<Option>& options, const nb::list& pairs) {
 
 nb::str to_python(const std::string& text) {
   return nb::steal<nb::str>(PyUnicode_DecodeUTF8(text.data(), std::ssize(text), "replace"));
+}
+
+nb::list to_python(const std::vector<std::string>& texts) {
+  nb::list list;
+  for (const std::string& text : texts) list.append(to_python(text));
+  return list;
 }
 
 nb::object to_python(const Pose& pose) { return to_array<double>(std::vector<RowMajorPose>{pose.matrix()}, {4, 4}); }
@@ -100,13 +107,31 @@ nb::object to_python(std::vector<Point> points) {
 }
 
 nb::object next_measurement(MeasurementSource& source) {
-  std::optional<Measurement> measurement = without_gil([&] { return source.next(); });
+  return to_python(without_gil([&] { return source.next_any(); }));
+}
+
+nb::object to_python(std::optional<AnyMeasurement> measurement) {
   if (!measurement) return nb::none();
-  if (Scan* scan = std::get_if<Scan>(&*measurement)) {
-    return nb::make_tuple(scan->stamp.count(), scan->duration.count(), to_python(std::move(scan->points)));
-  }
-  const auto& sample = std::get<ImuSample>(*measurement);
-  return nb::make_tuple(sample.stamp.count(), sample.angular_velocity, sample.specific_force, sample.imu);
+  if (Scan* scan = std::get_if<Scan>(&*measurement))
+    return nb::make_tuple("scan", scan->stamp.count(), scan->duration.count(), to_python(std::move(scan->points)),
+                          scan->lidar);
+  if (const auto* imu = std::get_if<ImuSample>(&*measurement))
+    return nb::make_tuple("imu", imu->stamp.count(), imu->angular_velocity, imu->specific_force, imu->imu);
+  if (const auto* wheels = std::get_if<WheelSample>(&*measurement))
+    return nb::make_tuple("wheels", wheels->stamp.count(), wheels->speed, wheels->yaw_rate, wheels->sideways);
+  if (const auto* fix = std::get_if<GnssFix>(&*measurement))
+    return nb::make_tuple("fix", fix->stamp.count(), fix->latitude, fix->longitude, fix->height, fix->sigma);
+  const auto& input = std::get<ControlInput>(*measurement);
+  return nb::make_tuple(input.kind == ControlInput::Kind::kWrench ? "wrench" : "twist", input.stamp.count(),
+                        input.linear, input.angular);
+}
+
+nb::tuple other_sensors(const Rig& rig) {
+  nb::list lidars;
+  for (const OtherLidar& lidar : rig.other_lidars)
+    lidars.append(nb::make_tuple(to_python(lidar.lidar_from_other), lidar.delay));
+  return nb::make_tuple(lidars, optional_to_python(rig.lidar_from_wheels), rig.antenna,
+                        optional_to_python(rig.lidar_from_vehicle));
 }
 
 }  // namespace legato::python
@@ -115,12 +140,13 @@ NB_MODULE(_core, module) {
   using namespace legato::python;
   nb::set_leak_warnings(false);  // An interrupted call may outlive the interpreter's clean-up.
   PyObject* input_error = PyErr_NewExceptionWithDoc(
-      "legato.InputError", "A fault in a file, an option or an argument. The message gives the cause and the remedy.",
+      "legato.InputError", "An error in a file, an option or an argument. The message gives the cause and the remedy.",
       PyExc_ValueError, nullptr);
   module.attr("InputError") = nb::handle(input_error);
   nb::register_exception_translator(translate, input_error);
   module.attr("version") = legato::version();
   bind_gp(module);
+  bind_ingest(module);
   bind_odometry(module);
   bind_pipeline(module);
 }

@@ -1,10 +1,12 @@
 #include "legato/odometry/odometry.h"
 
 #include <nanobind/stl/array.h>
+#include <nanobind/stl/optional.h>
 
 #include "bindings.h"
 #include "legato/pipeline/config.h"
 #include "legato/pipeline/option_yaml.h"
+#include "legato/pipeline/summary.h"
 
 namespace legato::python {
 namespace {
@@ -16,8 +18,19 @@ Scan scan_from(std::int64_t stamp, std::int64_t duration, const Points& points) 
   return {Time(stamp), Time(duration), {first, first + points.shape(0)}};
 }
 
-void construct(Odometry* place, const Config& config, const Poses& imu_from_lidar, const nb::list& imus) {
-  Rig rig;
+/// From none or one.
+std::optional<Pose> optional_pose(const Poses& poses) {
+  return poses.shape(0) == 0 ? std::nullopt : std::optional(poses_from(poses)[0]);
+}
+
+void construct(Odometry* place, const Config& config, const Poses& imu_from_lidar, const nb::list& imus,
+               const Poses& lidar_from_other, const std::vector<double>& delays, const Poses& lidar_from_wheels,
+               const std::vector<double>& antenna, const Poses& lidar_from_vehicle) {
+  Rig rig{.lidar_from_wheels = optional_pose(lidar_from_wheels),
+          .lidar_from_vehicle = optional_pose(lidar_from_vehicle)};
+  for (const Pose& pose : poses_from(lidar_from_other))
+    rig.other_lidars.push_back({pose, delays.at(rig.other_lidars.size())});
+  if (antenna.size() == 3) rig.antenna = Vector3(antenna.data());
   for (const Pose& pose : poses_from(imu_from_lidar)) {
     const nb::object imu = imus[rig.imus.size()];
     rig.imus.push_back({.imu_from_lidar = pose,
@@ -56,6 +69,10 @@ void bind_result(nb::module_& module) {
              return nb::make_tuple(to_string(h.status), h.segment, h.matched_points, h.matched_fraction, h.residual,
                                    Vector3(h.weak_direction), h.imu_samples, h.clipped_samples);
            })
+      .def_ro("lidar", &ScanResult::lidar)
+      .def_ro("redundant", &ScanResult::redundant)
+      .def("earth_from_world", [](const ScanResult& result) { return optional_to_python(result.earth_from_world); })
+      .def("weak_axis", [](const ScanResult& result) { return result.health.weak_axis; })
       .def("stamp", [](const ScanResult& result) { return result.state.time.count(); })
       .def("state", [](const ScanResult& result,
                        const Stamps& stamp) { return states_at(stamp, [&](Time /*time*/) { return result.state; }); })
@@ -87,10 +104,36 @@ void bind_odometry(nb::module_& module) {
            })
       .def(
           "add_scan",
-          [](Odometry& odometry, std::int64_t stamp, std::int64_t duration, const Points& points) {
-            odometry.add_scan(scan_from(stamp, duration, points));
+          [](Odometry& odometry, std::int64_t stamp, std::int64_t duration, const Points& points, int lidar) {
+            Scan scan = scan_from(stamp, duration, points);
+            scan.lidar = lidar;
+            odometry.add_scan(scan);
           },
           release)
+      .def("add_wheels",
+           [](Odometry& odometry, std::int64_t stamp, double speed, double rate, double sideways) {
+             odometry.add(
+                 WheelSample{Time(stamp), speed, std::isnan(rate) ? std::nullopt : std::optional(rate), sideways});
+           })
+      .def("add_fix",
+           [](Odometry& odometry, std::int64_t stamp, const Triple& place, const Triple& sigma) {
+             odometry.add(GnssFix{Time(stamp), place[0], place[1], place[2], sigma});
+           })
+      .def("add_control",
+           [](Odometry& odometry, std::int64_t stamp, bool wrench, const Triple& linear, const Triple& angular) {
+             odometry.add(ControlInput{Time(stamp), wrench ? ControlInput::Kind::kWrench : ControlInput::Kind::kTwist,
+                                       linear, angular});
+           })
+      .def("sensors", [](const Odometry& odometry) { return sensors_json(odometry.sensors()); })
+      .def("earth_from_world",
+           [](const Odometry& odometry, const Stamps& stamps) -> nb::object {
+             const Georeference georeference = without_gil([&] { return odometry.georeference(); });
+             if (georeference.anchors.empty()) return nb::none();
+             std::vector<RowMajorPose> poses;
+             for (size_t i = 0; i < stamps.shape(0); ++i)
+               poses.emplace_back(georeference.earth_from_world(Time(stamps(i))).matrix());
+             return to_array<double>(std::move(poses), {stamps.shape(0), 4, 4});
+           })
       .def("finish", &Odometry::finish, release)
       .def("take_results", &Odometry::take_results)
       .def("window",

@@ -44,7 +44,7 @@ nb::tuple read_trajectory_file(const Path& path) {
                         to_array<double>(std::move(poses), {count, 4, 4}));
 }
 
-nb::tuple fields(const ErrorStatistics& error) {
+nb::tuple statistics(const ErrorStatistics& error) {
   return nb::make_tuple(error.rmse, error.mean, error.median, error.max);
 }
 
@@ -56,9 +56,9 @@ nb::tuple compare(const Stamps& true_stamps, const Poses& true_poses, const Stam
   });
   nb::list relative;
   for (const RelativeError& r : error.relative) {
-    relative.append(nb::make_tuple(r.distance, r.pairs, fields(r.position), fields(r.rotation)));
+    relative.append(nb::make_tuple(r.distance, r.pairs, statistics(r.position), statistics(r.rotation)));
   }
-  return nb::make_tuple(fields(error.position), fields(error.rotation), relative, error.length, error.scale,
+  return nb::make_tuple(statistics(error.position), statistics(error.rotation), relative, error.length, error.scale,
                         error.matches.size());
 }
 
@@ -67,13 +67,10 @@ void bind_recording(nb::module_& module) {
       .def("__init__", [](Recording* place, const std::vector<Path>& paths,
                           const Config& config) { without_gil([&] { new (place) Recording(paths, config.input); }); })
       .def("next", [](Recording& recording) { return next_measurement(recording); })
+      .def("sensors", [](const Recording& recording) { return other_sensors(recording.rig()); })
       .def("rig", [](const Recording& recording) { return to_python(recording.rig()); })
       .def("warnings", [](const Recording& recording) { return to_python(recording.warnings()); })
-      .def("notes", [](const Recording& recording) {
-        nb::list notes;
-        for (const std::string& note : recording.notes()) notes.append(to_python(note));
-        return notes;
-      });
+      .def("notes", [](const Recording& recording) { return to_python(recording.notes()); });
 }
 
 void bind_simulation(nb::module_& module) {
@@ -85,6 +82,7 @@ void bind_simulation(nb::module_& module) {
              without_gil([&] { new (place) Simulation(options); });
            })
       .def("next", [](Simulation& simulation) { return next_measurement(simulation); })
+      .def("sensors", [](const Simulation& simulation) { return other_sensors(simulation.rig()); })
       .def("rig", [](const Simulation& simulation) { return to_python(simulation.rig()); })
       .def(
           "write",

@@ -8,31 +8,50 @@ from legato._batch import Job, Table, batch
 from legato._core import InputError
 from legato._core import version as __version__
 from legato._evaluation import ErrorStatistics, RelativeError, TrajectoryError, evaluate, read_trajectory
+from legato._ingest import Ingest
 from legato._odometry import Calibration, Health, Odometry, ScanResult
 from legato._run import Result, run
 from legato._sources import Recording, Simulation
-from legato._types import Imu, ImuSample, Problem, Scan, States, Trajectory
+from legato._types import (
+    ControlInput,
+    GnssFix,
+    Imu,
+    ImuSample,
+    OtherLidar,
+    Problem,
+    Scan,
+    Sensors,
+    States,
+    Trajectory,
+    WheelSample,
+)
 
 __all__ = [
     "Calibration",
+    "ControlInput",
     "ErrorStatistics",
+    "GnssFix",
     "Health",
     "Imu",
     "ImuSample",
+    "Ingest",
     "InputError",
     "Job",
     "Odometry",
+    "OtherLidar",
     "Problem",
     "Recording",
     "RelativeError",
     "Result",
     "Scan",
     "ScanResult",
+    "Sensors",
     "Simulation",
     "States",
     "Table",
     "Trajectory",
     "TrajectoryError",
+    "WheelSample",
     "__version__",
     "batch",
     "evaluate",

@@ -32,7 +32,7 @@ class Job:
     recording: Paths
     options: Options = field(default_factory=dict)
     name: str | None = None
-    """Of its output folder. By default, it is made from the recording's path."""
+    """The name of its output folder. By default, it is made from the recording's path."""
 
 
 class Table(list[Row]):
@@ -56,7 +56,7 @@ class Task:
     recording: list[str]
     options: dict[str, Any]
     config: str | None
-    directory: str  # That relative paths in the options start from.
+    directory: str  # The base of relative paths in the options.
 
     def row(self, **values: Any) -> Row:
         known = {"name": self.name, "setting": self.setting, "skipped": False, "folder": str(self.folder)}
@@ -66,6 +66,8 @@ class Task:
         """Changes with the settings, the version, and the size or time of any file that is read."""
         settings = _calls.settings(self.config, self.options).to_yaml()
         named = [self.options.get(key) for key in ("output.truth", "output.times")]
+        sensors = filter(None, (self.options.get(f"input.{key}") for key in ("wheels", "gnss", "control")))
+        named += [table for table in sensors if Path(self.directory, table).is_file()]  # The others are topics.
         files = []
         for root in (Path(self.directory, path) for path in [*self.recording, *filter(None, named)]):
             inside = (path for path in sorted(root.rglob("*")) if not path.is_relative_to(self.folder))
@@ -201,7 +203,7 @@ def batch(
     Args:
         options: For every run, as in `legato.run`. They override the file `config`.
         settings: Sets of options to compare, by name. They override all others.
-        workers: How many local processes run at once. By default, one a core.
+        workers: How many local processes run at once. By default, one per core.
         client: A `dask.distributed.Client` to use instead. Its workers need legato and must see the same paths.
     """
     given = [recordings] if isinstance(recordings, str | os.PathLike) else recordings

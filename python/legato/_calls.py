@@ -79,7 +79,7 @@ def flatten(options: Options, section: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def option_pairs(options: Options) -> list[tuple[bytes, bytes]]:
-    """Dotted keys with their values in YAML, of which JSON is a part."""
+    """Dotted keys with their values in YAML, of which JSON is a subset."""
     pairs = []
     for key, value in flatten(options):
         automatic = value is None or (isinstance(value, str) and value == "auto")
@@ -101,7 +101,7 @@ def settings(config: PathLike | None, options: Options | None) -> Any:
 def interruptible(
     call: Callable[[], T], poll: Callable[[], object] | None = None, stop: Callable[[], None] | None = None
 ) -> T:
-    """Makes a long call on another thread, so that this one can answer Ctrl-C.
+    """Makes a long call on another thread, so that this one can respond to Ctrl-C.
 
     An interrupted call is told to `stop` and waited for. One that cannot be stopped ends in the background.
     """

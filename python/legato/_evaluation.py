@@ -12,7 +12,7 @@ ALIGNMENTS = ("rigid", "similarity", "none")
 
 
 class ErrorStatistics(NamedTuple):
-    """Of errors in m or rad."""
+    """Statistics of errors in m or rad."""
 
     rmse: float
     mean: float
@@ -21,7 +21,7 @@ class ErrorStatistics(NamedTuple):
 
 
 class RelativeError(NamedTuple):
-    """The error of the motion over stretches of the true path that are `distance` long."""
+    """The relative pose error (RPE) over segments of the true path that are `distance` long."""
 
     distance: float
     pairs: int

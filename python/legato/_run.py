@@ -113,11 +113,11 @@ def run(
         output: The folder for the outputs. By default, a temporary one that lasts as long as the result.
         options: Keys of `legato config`, dotted or nested, as in `{"estimator": "lo", "output.rate": 100}`.
         config: A YAML file of such settings, which `options` override.
-        threads: The most to use; 0 is as many as help. It never changes the result.
-        progress: Called on this thread about ten times a second, with the share that has been read.
+        threads: The maximum number to use; 0 is automatic. It never changes the result.
+        progress: Called on this thread about ten times a second, with the fraction that has been read.
 
     Raises:
-        InputError: The recording, an option or the folder cannot be used. Lost tracking is no error: see
+        InputError: The recording, an option or the folder cannot be used. Lost tracking is not an error: see
             `summary["tracking_lost"]`.
         OSError: A write failed.
     """

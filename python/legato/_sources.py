@@ -10,7 +10,17 @@ from numpy.typing import ArrayLike
 
 from legato import _calls, _core
 from legato._calls import Options, PathLike, Paths
-from legato._types import Imu, ImuSample, Problem, Scan, States, Trajectory, query_states
+from legato._types import (
+    Imu,
+    ImuSample,
+    Problem,
+    Scan,
+    States,
+    Trajectory,
+    measurement_from,
+    query_states,
+    sensors_from,
+)
 
 
 class Source(Iterator[Scan | ImuSample]):
@@ -19,20 +29,19 @@ class Source(Iterator[Scan | ImuSample]):
         self._lock = threading.Lock()
         self.imus = [Imu(*fields) for fields in source.rig()]
         """As `Odometry` takes them."""
+        self.sensors = sensors_from(source.sensors())
+        """Likewise. Only the sensors in it add other measurements than a `Scan` or an `ImuSample`."""
 
     def __next__(self) -> Scan | ImuSample:
         with self._lock:
-            fields = self._source.next()
-        match fields:
-            case stamp, duration, points:
-                return Scan(stamp, points[:, :3], points[:, 3], points[:, 4], duration)
-            case stamp, rate, force, imu:
-                return ImuSample(stamp, np.array(rate), np.array(force), imu)
-        raise StopIteration
+            measurement = measurement_from(self._source.next())
+        if measurement is None:
+            raise StopIteration
+        return measurement
 
 
 class Recording(Source):
-    """Iterates once over a recording in any supported format: SI units, one clock, the order that `Odometry` wants.
+    """Iterates once over a recording in any supported format: SI units, one clock, the order that `Odometry` expects.
 
     Args:
         recording: A path, or several if it is split.
@@ -48,7 +57,7 @@ class Recording(Source):
 
     @property
     def warnings(self) -> list[Problem]:
-        """What has been wrong so far."""
+        """The warnings so far."""
         with self._lock:
             return [Problem(*fields) for fields in self._source.warnings()]
 
@@ -71,7 +80,7 @@ class Simulation(Source):
             return query_states(self._source.state_at, stamps)
 
     def truth(self, rate: float = 200) -> Trajectory:
-        """The true poses over the whole span, `rate` a second."""
+        """The true poses over the whole span, at `rate` Hz."""
         if not 1 <= rate <= 1e4:
             raise ValueError(f"rate is {rate}, but must be from 1 to 10000 Hz")
         states = self.state_at(np.arange(self.span[0], self.span[1] + 1, round(1e9 / rate)))

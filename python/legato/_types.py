@@ -1,8 +1,8 @@
 """The measurements and states that the modules share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +24,8 @@ class Scan:
     intensities: NDArray[np.floating[Any]] | None = None
     duration: int = 0
     """Up to the last point, ns. If zero, it is found from `times`."""
+    lidar: int = 0
+    """0 is the primary lidar, and i is `Sensors.other_lidars[i - 1]`."""
 
     def _packed(self) -> tuple[int, int, NDArray[np.float32]]:
         points = _calls.array("points", self.points, None, 3, dtype=np.float32)
@@ -52,6 +54,103 @@ class ImuSample:
 
 
 @dataclass(frozen=True, eq=False)
+class WheelSample:
+    """The velocity that the wheels measure, in the vehicle's frame: x is forward and z is up."""
+
+    stamp: int
+    speed: float
+    """Forward, m/s."""
+    yaw_rate: float | None = None
+    """rad/s"""
+    sideways: float = 0.0
+    """To the left, m/s. Zero unless the wheels can drive that way."""
+
+
+@dataclass(frozen=True, eq=False)
+class GnssFix:
+    """The position of a GNSS antenna on the WGS 84 ellipsoid, in degrees and metres."""
+
+    stamp: int
+    latitude: float
+    longitude: float
+    height: float
+    """NaN if it is unknown."""
+    sigma: ArrayLike = (0.0, 0.0, 0.0)
+    """The stated standard deviations east, north and up, m. Zero if unknown."""
+
+
+@dataclass(frozen=True, eq=False)
+class ControlInput:
+    """A command to the vehicle, in its own frame. It holds until the next one."""
+
+    stamp: int
+    kind: Literal["wrench", "twist"]
+    linear: ArrayLike
+    """(3,): force in N, without gravity, or velocity in m/s."""
+    angular: ArrayLike
+    """(3,): torque about the centre of mass in N m, or angular velocity in rad/s."""
+
+
+AnyMeasurement = Scan | ImuSample | WheelSample | GnssFix | ControlInput
+
+
+def measurement_from(fields: Any) -> Any:
+    """From the tuple that the C++ library gives. None stays None."""
+    match fields:
+        case "scan", stamp, duration, points, lidar:
+            return Scan(stamp, points[:, :3], points[:, 3], points[:, 4], duration, lidar)
+        case "imu", stamp, rate, force, imu:
+            return ImuSample(stamp, np.array(rate), np.array(force), imu)
+        case "wheels", *values:
+            return WheelSample(*values)
+        case "fix", *values:
+            return GnssFix(*values)
+        case kind, stamp, linear, angular:
+            return ControlInput(stamp, kind, np.array(linear), np.array(angular))
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class OtherLidar:
+    """A lidar beside the primary one."""
+
+    lidar_from_other: Floats
+    """(4, 4): its pose in the primary lidar's frame."""
+    delay: float = 0.0
+    """Seconds by which its stamps are late on the primary lidar's clock."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sensors:
+    """The sensors beside the primary lidar and the IMUs, with their places in that lidar's frame. None is absent."""
+
+    other_lidars: Sequence[OtherLidar] = ()
+    lidar_from_wheels: Floats | None = None
+    """(4, 4)"""
+    antenna: Floats | None = None
+    """(3,), of the GNSS receiver."""
+    lidar_from_vehicle: Floats | None = None
+    """(4, 4): the frame of the control inputs, at the centre of mass."""
+
+    def _packed(self) -> tuple[Any, ...]:
+        def poses(name: str, given: Sequence[Floats | None]) -> Floats:
+            return np.array([_calls.array(name, pose, 4, 4) for pose in given if pose is not None]).reshape(-1, 4, 4)
+
+        return (
+            poses("lidar_from_other", [lidar.lidar_from_other for lidar in self.other_lidars]),
+            [float(lidar.delay) for lidar in self.other_lidars],
+            poses("lidar_from_wheels", [self.lidar_from_wheels]),
+            [] if self.antenna is None else _calls.array("antenna", self.antenna, 3).tolist(),
+            poses("lidar_from_vehicle", [self.lidar_from_vehicle]),
+        )
+
+
+def sensors_from(fields: Any) -> Sensors:
+    lidars, *others = fields
+    return Sensors([OtherLidar(*lidar) for lidar in lidars], *others)
+
+
+@dataclass(frozen=True, eq=False)
 class Imu:
     """What is known of an IMU beforehand. The first IMU's frame is the body frame."""
 
@@ -60,7 +159,7 @@ class Imu:
     delay: float = 0.0
     """Seconds by which its stamps are late on the lidar's clock."""
     mounting_known: bool = True
-    """If not, `imu_from_lidar` is only a guess and is found from the motion."""
+    """Whether the extrinsic is known. If not, `imu_from_lidar` is only a guess and is estimated from the motion."""
     use_accelerometer: bool = True
 
 
@@ -95,7 +194,7 @@ class States(Trajectory):
     velocities: Floats
     """(N, 6): (ν, ω)."""
     accelerations: Floats
-    """(N, 6): the derivative of the velocity. Add ω × ν for the acceleration in space."""
+    """(N, 6): the derivative of the velocity. Add ω × ν for the inertial acceleration."""
     gyro_biases: Floats
     """(N, 3)"""
     accel_biases: Floats
@@ -113,7 +212,7 @@ def query_states(query: Callable[[NDArray[np.int64]], list[Floats]], stamps: Arr
 
 
 class Problem(NamedTuple):
-    """Something that was wrong and was worked around."""
+    """A warning: a fault that was worked around."""
 
     code: str
     message: str

@@ -30,7 +30,7 @@ class Legato(Pipeline):
         self._sensor: dict[str, Param] = {}
         self._options: dict[str, Param] = {}
         self._imu_from_lidar = np.eye(4)
-        self._waiting: deque[tuple[int, legato.Scan]] = deque()  # For the IMU to reach their ends.
+        self._waiting: deque[tuple[int, legato.Scan]] = deque()  # Scans that wait for IMU samples up to their end.
         self._stamps: deque[tuple[int, int]] = deque()  # Index and stamp of each scan that has no result yet.
         self._scans = 0
 

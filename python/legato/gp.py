@@ -1,6 +1,6 @@
 """Gaussian processes from linear stochastic differential equations: regression, preintegration and training.
 
-Times here are seconds, from any near origin. Where there is a value for each time, a time has a row.
+Times here are seconds, from any near origin. Arrays have one row per time.
 """
 
 import operator
@@ -161,7 +161,7 @@ class Prior:
         return Transition(*self._prior.transition(float(begin), float(end)))
 
     def sample(self, initial: Gaussian, times: ArrayLike, seed: int, count: int = 1) -> list[Samples]:
-        """Draws trajectories at rising times, from `initial` at the first of them."""
+        """Samples trajectories at increasing times, from `initial` at the first of them."""
         arguments = _one(Gaussian, initial), _numbers("times", times), operator.index(seed), operator.index(count)
         if seed < 0:
             raise ValueError(f"seed is {seed}, but must not be negative")
@@ -230,7 +230,7 @@ def preintegrate(
     form: Literal["query", "schur"] = "query",
     threads: int = 0,
 ) -> list[Factor]:
-    """One factor for each window between the rising endpoints, holding the prior and every reading in it."""
+    """One factor for each window between the increasing endpoints, holding the prior and every reading in it."""
     if form not in ("query", "schur"):
         raise ValueError(f"form is {form!r}, but must be 'query' or 'schur'")
     arguments = _one(Prior, prior)._prior, _all(Sensor, sensors), _numbers("endpoints", endpoints)

@@ -24,6 +24,30 @@ Config Settings::resolve(const std::function<void(Config&)>& flags) const {
   return config;
 }
 
+std::vector<Argument> SensorFlags::between(std::vector<Argument> first, const std::vector<Argument>& rest) {
+  first.insert(first.end(),
+               {
+                   {"--lidar", &lidars, "A lidar's topic; repeat it for more, the primary first"},
+                   {"--imu", &imus, "An IMU's topic; repeat it for more, the primary first"},
+                   {"--wheels", &wheels, "The topic or table of the wheels' speed"},
+                   {"--gnss", &gnss, "The topic or table of the GNSS fixes; the world becomes east, north and up"},
+                   {"--control", &control, "The topic or table of the commanded force and torque, or twist"},
+               });
+  first.insert(first.end(), rest.begin(), rest.end());
+  return first;
+}
+
+void SensorFlags::apply(RecordingOptions& input) const {
+  if (!lidars.empty()) {
+    input.lidar = lidars[0];
+    input.other_lidars.assign(lidars.begin() + 1, lidars.end());
+  }
+  if (!imus.empty()) input.imus = imus;
+  if (!wheels.empty()) input.wheels = wheels;
+  if (!gnss.empty()) input.gnss = gnss;
+  if (!control.empty()) input.control = control;
+}
+
 namespace {
 
 Settings settings;

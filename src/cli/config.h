@@ -19,4 +19,14 @@ struct Settings {
   Config resolve(const std::function<void(Config&)>& flags = {}) const;
 };
 
+/// The flags that choose a recording's sensors.
+struct SensorFlags {
+  std::vector<std::string> lidars, imus;
+  std::string wheels, gnss, control;
+
+  /// `first`, followed by these flags and by `rest`.
+  std::vector<Argument> between(std::vector<Argument> first, const std::vector<Argument>& rest);
+  void apply(RecordingOptions& input) const;
+};
+
 }  // namespace legato::cli

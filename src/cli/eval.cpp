@@ -1,15 +1,12 @@
 #include <fmt/core.h>
 
-#include <numbers>
-
 #include "cli/command.h"
 #include "legato/core/error.h"
+#include "legato/core/units.h"
 #include "legato/evaluation/trajectory_error.h"
 
-namespace legato::cli {
+namespace legato::cli::eval_command {
 namespace {
-
-constexpr double kDegrees = 180 / std::numbers::pi;
 
 struct Flags {
   std::string truth, estimate;
@@ -48,12 +45,12 @@ void print_json(const TrajectoryError& error, size_t poses) {
              error.scale);
   fmt::print("  \"poses\": {},\n  \"matched\": {},\n  \"length\": {},\n", poses, error.matches.size(), error.length);
   fmt::print("  {},\n  {},\n  {},\n  \"relative\": [", json_fields("ate", error.position, 1, "\n  "),
-             json_fields("rotation", error.rotation, kDegrees, "\n  "),
-             json_fields("attitude", error.attitude, kDegrees, "\n  "));
+             json_fields("rotation", error.rotation, kDegreesPerRadian, "\n  "),
+             json_fields("attitude", error.attitude, kDegreesPerRadian, "\n  "));
   for (const RelativeError& r : error.relative) {
     fmt::print("{}\n    {{\"distance\": {}, \"pairs\": {}, {}, {}}}", &r == error.relative.data() ? "" : ",",
                r.distance, r.pairs, json_fields("translation", r.position, 1, " "),
-               json_fields("rotation", r.rotation, kDegrees, " "));
+               json_fields("rotation", r.rotation, kDegreesPerRadian, " "));
   }
   fmt::print("\n  ]\n}}\n");
 }
@@ -68,11 +65,11 @@ void print_text(const TrajectoryError& error, const TrajectoryFile& truth, const
   if (flags.alignment == "similarity") fmt::print(", scale {:.6f}", error.scale);
   fmt::print("\n\n{:<28}{:>12}{:>12}{:>12}{:>12}\n", "", "RMSE", "mean", "median", "max");
   row("position, m", error.position, 1);
-  row("rotation, deg", error.rotation, kDegrees);
-  row("attitude, deg", error.attitude, kDegrees);
+  row("rotation, deg", error.rotation, kDegreesPerRadian);
+  row("attitude, deg", error.attitude, kDegreesPerRadian);
   for (const RelativeError& r : error.relative) {
     row(fmt::format("over {:g} m: translation, %", r.distance), r.position, 100 / r.distance);
-    row(fmt::format("over {:g} m: rotation, deg", r.distance), r.rotation, kDegrees);
+    row(fmt::format("over {:g} m: rotation, deg", r.distance), r.rotation, kDegreesPerRadian);
   }
 }
 
@@ -121,4 +118,4 @@ const Command kEval("eval", "Measure a trajectory's error against the ground tru
                     evaluate_files);
 
 }  // namespace
-}  // namespace legato::cli
+}  // namespace legato::cli::eval_command

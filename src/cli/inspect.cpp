@@ -3,23 +3,19 @@
 #include "cli/config.h"
 #include "cli/inspect_output.h"
 
-namespace legato::cli {
+namespace legato::cli::inspect_command {
 namespace {
 
 struct Flags {
   std::vector<std::string> recording;
-  std::string lidar;
-  std::vector<std::string> imus;
+  SensorFlags sensors;
   bool json = false;
   bool all = false;
   Settings settings;
 } flags;
 
 int inspect_command() {
-  const Config config = flags.settings.resolve([](Config& config) {
-    if (!flags.lidar.empty()) config.input.lidar = flags.lidar;
-    if (!flags.imus.empty()) config.input.imus = flags.imus;
-  });
+  const Config config = flags.settings.resolve([](Config& config) { flags.sensors.apply(config.input); });
   const recording::Inspection inspection =
       recording::inspect({flags.recording.begin(), flags.recording.end()}, config.input, flags.all);
   fmt::print("{}", flags.json ? inspection_json(inspection) : inspection_text(inspection));
@@ -28,16 +24,17 @@ int inspect_command() {
   return 0;
 }
 
-const Command kInspect("inspect", "Show what is in a recording, what is inferred from it and what is wrong with it",
-                       flags.settings.after({
-                           {"RECORDING", &flags.recording,
-                            "A bag, an MCAP file or a data set's folder; several if it is split", true},
-                           {"--lidar", &flags.lidar, "The lidar's topic, if there are several"},
-                           {"--imu", &flags.imus, "An IMU's topic; repeat it for more, the primary first"},
-                           {"--all", &flags.all, "Decode every scan and sample, not only those of the first seconds"},
-                           {"--json", &flags.json, "Print JSON"},
-                       }),
-                       inspect_command);
+const Command kInspect(
+    "inspect", "Show what is in a recording, what is inferred from it and what is wrong with it",
+    flags.settings.after(flags.sensors.between(
+        {
+            {"RECORDING", &flags.recording, "A bag, an MCAP file or a data set's folder; several if it is split", true},
+        },
+        {
+            {"--all", &flags.all, "Decode every scan and sample, not only those of the first seconds"},
+            {"--json", &flags.json, "Print JSON"},
+        })),
+    inspect_command);
 
 }  // namespace
-}  // namespace legato::cli
+}  // namespace legato::cli::inspect_command

@@ -36,20 +36,21 @@ std::string clock_of(const TopicFacts& topic) {
 
 std::string topic_table(std::vector<TopicFacts> topics) {
   const auto rank = [](const TopicFacts& topic) {
-    return topic.role == "lidar" ? 0 : topic.role == "imu" ? 1 : topic.is_sensor ? 2 : topic.messages == 0 ? 4 : 3;
+    return topic.role == "lidar" ? 0 : !topic.role.empty() ? 1 : topic.is_sensor ? 2 : topic.messages == 0 ? 4 : 3;
   };
   std::ranges::stable_sort(topics, {}, rank);
   const size_t hidden = topics.size() - std::min(topics.size(), kShownTopics);
   topics.resize(topics.size() - hidden);
-  size_t name_width = 5, type_width = 4;
+  size_t role_width = 5, name_width = 5, type_width = 4;
   for (const TopicFacts& topic : topics) {
+    role_width = std::max(role_width, topic.role.size());
     name_width = std::max(name_width, topic.name.size());
     type_width = std::max(type_width, topic.type.size());
   }
   std::string text;
   const auto add_row = [&](const std::array<std::string, 7>& cells) {
-    text += fmt::format("  {:5} {:{}}  {:{}}  {:>8}  {:>7}  {:>4}  {}", cells[0], cells[1], name_width, cells[2],
-                        type_width, cells[3], cells[4], cells[5], cells[6]);
+    text += fmt::format("  {:{}} {:{}}  {:{}}  {:>8}  {:>7}  {:>4}  {}", cells[0], role_width, cells[1], name_width,
+                        cells[2], type_width, cells[3], cells[4], cells[5], cells[6]);
     text.erase(text.find_last_not_of(' ') + 1).push_back('\n');
   };
   add_row({"Use", "Topic", "Type", "Messages", "Hz", "Gaps", "Clock"});
@@ -70,13 +71,13 @@ Json imus_json(const Inspection& inspection) {
   Json imus = Json::array();
   const RecordingOptions& options = inspection.options;
   for (size_t i = 0; i < inspection.rig.imus.size(); ++i) {
-    const ImuMounting& mounting = inspection.rig.imus[i];
+    const ImuMounting& imu_entry = inspection.rig.imus[i];
     imus.push_back(
         {{"topic", options.imus[i]},
          {"gyro_unit", options.gyro_unit[i]},
          {"accel_unit", options.accel_unit[i]},
          {"clock_offset", options.imu_clock_offset[i]},
-         {"imu_from_lidar", mounting.mounting_known ? Json(pose_numbers(mounting.imu_from_lidar)) : Json()}});
+         {"imu_from_lidar", imu_entry.mounting_known ? Json(pose_numbers(imu_entry.imu_from_lidar)) : Json()}});
   }
   return imus;
 }

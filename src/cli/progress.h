@@ -6,7 +6,7 @@
 
 namespace legato::cli {
 
-/// A bar on standard error, if that is a terminal. It is wiped when this ends.
+/// A bar on standard error, if that is a terminal. The destructor erases it.
 class ProgressBar {
  public:
   ProgressBar();

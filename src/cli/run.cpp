@@ -9,21 +9,21 @@
 #include "cli/config.h"
 #include "cli/progress.h"
 
-namespace legato::cli {
+namespace legato::cli::run_command {
 namespace {
 
 struct Flags {
   std::vector<std::string> recording;
   std::string folder;
   std::string estimator;
-  std::string lidar;
-  std::vector<std::string> imus;
+  SensorFlags sensors;
   std::string frame;
   std::optional<double> rate;
   std::string times;
   std::optional<double> start;
   std::optional<double> duration;
   std::string truth;
+  bool single_pass = false;
   bool kitti = false;
   bool scans = false;
   bool pcd = false;
@@ -34,8 +34,7 @@ struct Flags {
 
 void apply_flags(Config& config) {
   if (!flags.estimator.empty()) config.set("estimator", flags.estimator);
-  if (!flags.lidar.empty()) config.input.lidar = flags.lidar;
-  if (!flags.imus.empty()) config.input.imus = flags.imus;
+  flags.sensors.apply(config.input);
   if (flags.start) config.input.start = *flags.start;
   if (flags.duration) config.input.duration = flags.duration;
   if (!flags.frame.empty()) config.output.frame = flags.frame;
@@ -44,6 +43,7 @@ void apply_flags(Config& config) {
     config.output.times = flags.times;
   }
   if (!flags.truth.empty()) config.output.truth = flags.truth;
+  config.odometry.single_pass |= flags.single_pass;
   config.output.kitti |= flags.kitti;
   config.output.scans |= flags.scans;
   config.output.map_pcd |= flags.pcd;
@@ -52,7 +52,7 @@ void apply_flags(Config& config) {
 std::atomic<int> stop_signal = 0;
 std::atomic<std::time_t> stop_time = 0;
 
-/// The first signal asks the run to stop. Another ends the program, unless it comes so soon that it is an echo:
+/// The first signal asks the run to stop. Another ends the program, unless it comes so soon that it is a duplicate:
 /// `timeout` and `make` signal both the process and its group.
 void on_signal(int signal) {
   const std::time_t now = std::time(nullptr);
@@ -63,7 +63,7 @@ void on_signal(int signal) {
   }
 }
 
-/// Names from a recording must not be able to drive the terminal.
+/// Replaces control characters, so that names from a recording cannot send escape sequences to the terminal.
 void say(std::string line) {
   for (char& letter : line) {
     if (static_cast<unsigned char>(letter) < ' ' && letter != '\n') letter = '?';
@@ -72,7 +72,7 @@ void say(std::string line) {
 }
 
 void say_summary(const RunSummary& summary) {
-  say(fmt::format("{} scans, {:.1f} s and {:.1f} m, in {:.2f} s; odometry took {:.2f} ms a scan", summary.scans,
+  say(fmt::format("{} scans, {:.1f} s and {:.1f} m, in {:.2f} s; odometry took {:.2f} ms per scan", summary.scans,
                   summary.duration, summary.distance, summary.wall_time, summary.odometry_ms_per_scan));
   if (summary.ate) say(fmt::format("Error against the truth: {:.4f} m (RMS, after alignment)", *summary.ate));
   std::string files;
@@ -104,25 +104,27 @@ int run_command() {
 
 const Command kRun(
     "run", "Turn a recording into a trajectory and a map",
-    flags.settings.after({
-        {"RECORDING", &flags.recording, "A bag, an MCAP file or a data set's folder; several if it is split", true},
-        {"-o,--output", &flags.folder, "Folder for the outputs", true},
-        {"--estimator", &flags.estimator, "lio (the default), lo-gyro, lo or imu-input"},
-        {"--lidar", &flags.lidar, "The lidar's topic, if there are several"},
-        {"--imu", &flags.imus, "An IMU's topic; repeat it for more, the primary first"},
-        {"--start", &flags.start, "Seconds to skip at the start"},
-        {"--duration", &flags.duration, "Seconds to use"},
-        {"--frame", &flags.frame, "Write the poses of this frame: imu, lidar or one named in the recording"},
-        {"--rate", &flags.rate, "Write poses at this rate in Hz, not one a scan"},
-        {"--times", &flags.times, "Write poses at the times that this file lists"},
-        {"--truth", &flags.truth, "Measure the error against this trajectory file"},
-        {"--kitti", &flags.kitti, "Also write the poses in KITTI's format"},
-        {"--pcd", &flags.pcd, "Also write the map as PCD"},
-        {"--scans", &flags.scans, "Also write each scan with the motion taken out"},
-        {"--threads", &flags.threads, "Most threads to use; 0 is as many as help"},
-        {"-q,--quiet", &flags.quiet, "Print only warnings and errors"},
-    }),
+    flags.settings.after(flags.sensors.between(
+        {
+            {"RECORDING", &flags.recording, "A bag, an MCAP file or a data set's folder; several if it is split", true},
+            {"-o,--output", &flags.folder, "Folder for the outputs", true},
+            {"--estimator", &flags.estimator, "lio (the default), lo-gyro, lo or imu-input"},
+        },
+        {
+            {"--start", &flags.start, "Seconds to skip at the start"},
+            {"--duration", &flags.duration, "Seconds to use"},
+            {"--single-pass", &flags.single_pass, "Read the recording once, in order, as on a robot"},
+            {"--frame", &flags.frame, "Write the poses of this frame: imu, lidar or one named in the recording"},
+            {"--rate", &flags.rate, "Write poses at this rate in Hz, not one per scan"},
+            {"--times", &flags.times, "Write poses at the times that this file lists"},
+            {"--truth", &flags.truth, "Measure the error against this trajectory file"},
+            {"--kitti", &flags.kitti, "Also write the poses in KITTI's format"},
+            {"--pcd", &flags.pcd, "Also write the map as PCD"},
+            {"--scans", &flags.scans, "Also write each deskewed scan"},
+            {"--threads", &flags.threads, "Maximum number of threads; 0 is automatic"},
+            {"-q,--quiet", &flags.quiet, "Print only warnings and errors"},
+        })),
     run_command);
 
 }  // namespace
-}  // namespace legato::cli
+}  // namespace legato::cli::run_command

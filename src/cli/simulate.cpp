@@ -3,11 +3,11 @@
 #include "cli/command.h"
 #include "legato/core/error.h"
 #include "legato/io/output_file.h"
-#include "legato/io/text_table.h"
+#include "legato/io/tables/text_table.h"
 #include "legato/pipeline/option_yaml.h"
 #include "legato/simulation/write_simulation.h"
 
-namespace legato::cli {
+namespace legato::cli::simulate_command {
 namespace {
 
 struct Flags {
@@ -81,7 +81,7 @@ const Command kSimulate(
     {
         {"-o,--output", &flags.output, "The recording: a .bag (ROS 1) or .mcap (ROS 2) file"},
         {"--truth", &flags.truth, "The ground truth; by default NAME.truth.tum beside the recording"},
-        {"--truth-rate", &flags.truth_rate, "True poses a second"},
+        {"--truth-rate", &flags.truth_rate, "Rate of the ground truth, in Hz"},
         {"--compression", &flags.compression, "none, lz4, bz2 (bag only) or zstd (MCAP only)"},
         {"--scene", &flags.scene,
          "walk (the default), spin, drive, drone, corridor, stairwell, rest, room-slow, room-medium or room-fast"},
@@ -101,4 +101,4 @@ const Command kSimulate(
     simulate);
 
 }  // namespace
-}  // namespace legato::cli
+}  // namespace legato::cli::simulate_command

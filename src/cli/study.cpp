@@ -3,9 +3,9 @@
 
 #include "cli/command.h"
 #include "legato/io/output_file.h"
-#include "legato/pipeline/study_1d.h"
+#include "legato/studies/one_dimension.h"
 
-namespace legato::cli {
+namespace legato::cli::study_command {
 namespace {
 
 std::string output;
@@ -31,8 +31,8 @@ int run_study() {
 
 const Command kStudy("study 1d", "The paper's 1D comparison of an accelerometer as an input and as a measurement",
                      {{"-o,--output", &output, "Folder for report.html and results.json", true},
-                      {"--seed", &seed, "Of the random trajectories and noise"}},
+                      {"--seed", &seed, "Seed of the random trajectories and noise"}},
                      run_study);
 
 }  // namespace
-}  // namespace legato::cli
+}  // namespace legato::cli::study_command

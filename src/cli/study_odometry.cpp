@@ -1,4 +1,4 @@
-// `legato study room`, `faults` and `newer-college`.
+// `legato study room`, `faults`, `sensors` and `newer-college`.
 #include <fmt/core.h>
 #include <unistd.h>
 
@@ -6,11 +6,12 @@
 
 #include "cli/config.h"
 #include "legato/io/output_file.h"
-#include "legato/pipeline/study_faults.h"
-#include "legato/pipeline/study_newer_college.h"
-#include "legato/pipeline/study_room.h"
+#include "legato/studies/faults.h"
+#include "legato/studies/newer_college.h"
+#include "legato/studies/room.h"
+#include "legato/studies/sensors.h"
 
-namespace legato::cli {
+namespace legato::cli::study_odometry_command {
 namespace {
 
 std::string folder, data;
@@ -18,6 +19,7 @@ int threads = 0;
 Settings settings;
 study::RoomOptions room;
 study::FaultsOptions faults;
+study::SensorsOptions sensors;
 study::NewerCollegeOptions college;
 
 /// One line that is drawn over on a terminal, and a line for each tenth elsewhere.
@@ -63,8 +65,8 @@ std::vector<Argument> with_common(std::vector<Argument> own) {
 
 const Command kRoom("study room", "The paper's lidar-inertial simulation: four estimators at three speeds",
                     with_common({
-                        {"--sequences", &room.sequences, "In each regime"},
-                        {"--seed", &room.seed, "Of the first sequence"},
+                        {"--sequences", &room.sequences, "Sequences in each regime"},
+                        {"--seed", &room.seed, "Seed of the first sequence"},
                         {"--duration", &room.duration, "Seconds in a sequence"},
                         {"--estimator", &room.estimators, "Make only this row; repeat it for more"},
                     }),
@@ -72,11 +74,19 @@ const Command kRoom("study room", "The paper's lidar-inertial simulation: four e
 
 const Command kFaults("study faults", "The IMU as a measurement and as an input, when sensors fail",
                       with_common({
-                          {"--sequences", &faults.sequences, "Of each case"},
-                          {"--seed", &faults.seed, "Of the first sequence"},
+                          {"--sequences", &faults.sequences, "Sequences of each case"},
+                          {"--seed", &faults.seed, "Seed of the first sequence"},
                           {"--case", &faults.faults, "Make only this row; repeat it for more"},
                       }),
                       [] { return run_study(faults, study::faults); });
+
+const Command kSensors("study sensors", "What a second lidar, wheels, GNSS and control inputs add, and how they fail",
+                       with_common({
+                           {"--sequences", &sensors.sequences, "Of each case"},
+                           {"--seed", &sensors.seed, "Of the first sequence"},
+                           {"--case", &sensors.cases, "Make only this row; repeat it for more"},
+                       }),
+                       [] { return run_study(sensors, study::sensors); });
 
 const Command kCollege("study newer-college", "The paper's experiment on the Newer College data set of 2020",
                        with_common({
@@ -90,4 +100,4 @@ const Command kCollege("study newer-college", "The paper's experiment on the New
                        });
 
 }  // namespace
-}  // namespace legato::cli
+}  // namespace legato::cli::study_odometry_command

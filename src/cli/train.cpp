@@ -8,7 +8,7 @@
 #include "legato/io/trajectory_file.h"
 #include "legato/odometry/options.h"
 
-namespace legato::cli {
+namespace legato::cli::train_command {
 namespace {
 
 constexpr std::array kAxes{"x", "y", "z", "roll", "pitch", "yaw"};
@@ -23,7 +23,7 @@ gp::PoseTrack read_track(const std::string& path) {
     throw InputError(
         fmt::format("{}: a {} file has no times, which training needs. Give TUM or EuRoC poses", path, file.format));
   }
-  // If a clock jumped back, the sorted poses would leap between two paths, and that would be learnt as motion.
+  // If a clock jumped back, the sorted poses would jump between two paths, and that would be learnt as motion.
   if (file.reordered) {
     throw InputError(path +
                      ": the poses are out of order. Sort them by time, or split the file where its clock jumps back");
@@ -36,7 +36,8 @@ gp::PoseTrack read_track(const std::string& path) {
   return track;
 }
 
-/// A configuration needs all six axes. One that never moved takes the gentlest that did, of its own kind if possible.
+/// A configuration needs all six axes. An axis that never moved copies the moving axis with the smallest Qc, of the
+/// same kind (translation or rotation) if possible.
 void fill_still_axes(Fits& fits) {
   for (size_t axis = 0; axis < fits.size(); ++axis) {
     if (fits[axis].moves) continue;
@@ -45,7 +46,7 @@ void fill_still_axes(Fits& fits) {
     };
     const size_t source = std::ranges::min(std::array<size_t, 6>{0, 1, 2, 3, 4, 5}, {}, rank);
     fits[axis].parameters = fits[source].parameters;
-    fmt::print(stderr, "The velocity in {} is constant, but for noise. It is given the values of {}.\n", kAxes[axis],
+    fmt::print(stderr, "The velocity in {} is constant, apart from noise. It is given the values of {}.\n", kAxes[axis],
                kAxes[source]);
   }
 }
@@ -95,4 +96,4 @@ const Command kTrain("train", "Learn the motion prior from ground truth, as a fr
                      run_train);
 
 }  // namespace
-}  // namespace legato::cli
+}  // namespace legato::cli::train_command

@@ -1,8 +1,7 @@
-#include "legato/odometry/baseline/imu_input.h"
-
 #include <gmock/gmock.h>
 
 #include "legato/evaluation/trajectory_error.h"
+#include "legato/odometry/estimator.h"
 #include "legato/odometry/odometry.h"
 #include "legato/simulation/simulation.h"
 

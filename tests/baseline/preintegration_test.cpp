@@ -1,11 +1,11 @@
-#include "legato/odometry/baseline/preintegration.h"
+#include "legato/baseline/preintegration.h"
 
 #include <gtest/gtest.h>
 
 #include <Eigen/Cholesky>
 
+#include "legato/baseline/window.h"
 #include "legato/core/lie.h"
-#include "legato/odometry/baseline/window.h"
 #include "legato/simulation/random.h"
 #include "legato/simulation/simulation.h"
 #include "support/derivatives.h"
@@ -123,7 +123,7 @@ TEST(SlowPreintegration, TheCovarianceIsThatOfNoisyReadings) {
 
 TEST(BaselineWindow, MarginalisingANodeLeavesTheAnswerForTheOthers) {
   const std::vector<Reading> readings = wild_readings();
-  const auto solve = [&](bool marginalize) {
+  const auto solve = [&](bool marginalise) {
     Window window(se3::exp(Vector6::Constant(0.1)), 9.81, Vector6::Constant(0.01));
     window.start({});
     for (int i = 1; i <= 4; ++i) window.append(i * 100ms, readings, {Vector6::Constant(1e-4)});
@@ -133,9 +133,9 @@ TEST(BaselineWindow, MarginalisingANodeLeavesTheAnswerForTheOthers) {
       node.times = {node.state.time};
       node.terms = {{seen, 1e6 * Matrix6::Identity()}};
     }
-    for (int i = 0; i < 2 && marginalize; ++i) window.marginalize(readings);
+    for (int i = 0; i < 2 && marginalise; ++i) window.marginalize(readings);
     for (int i = 0; i < 4; ++i) EXPECT_TRUE(window.step(readings));
-    return std::pair(window.nodes().back().state, window.covariance(marginalize ? 2 : 4));
+    return std::pair(window.nodes().back().state, window.covariance(marginalise ? 2 : 4));
   };
   const auto [whole, whole_covariance] = solve(false);
   const auto [part, part_covariance] = solve(true);

@@ -13,12 +13,12 @@ using Eigen::MatrixXd;
 using testing::near;
 
 /// A random system in both forms.
-struct Problem {
+struct LinearSystem {
   int blocks, n, m;
   MatrixXd h, r;
   BlockTridiagonal sparse;
 
-  Problem(int blocks, int n, int m) : blocks(blocks), n(n), m(m), sparse(blocks, n, m) {
+  LinearSystem(int blocks, int n, int m) : blocks(blocks), n(n), m(m), sparse(blocks, n, m) {
     std::mt19937 engine(blocks + n + m);
     const auto random = [&](int rows, int columns) -> MatrixXd {
       MatrixXd result(rows, columns);
@@ -48,7 +48,7 @@ struct Problem {
   MatrixXd inverse() const { return h.llt().solve(MatrixXd::Identity(h.rows(), h.rows())); }
 };
 
-void expect_dense_results(Problem p) {
+void expect_dense_results(LinearSystem p) {
   const MatrixXd inverse = p.inverse();
   ASSERT_TRUE(p.sparse.factorize());
   EXPECT_TRUE(near(p.sparse.solve(), inverse * p.r, 1e-11));
@@ -69,14 +69,15 @@ void expect_dense_results(Problem p) {
 }
 
 TEST(BlockTridiagonal, EqualsDenseAlgebraOnEveryInstructionSet) {
-  const std::vector<Problem> problems{{1, 1, 0}, {5, 2, 0}, {4, 3, 3}, {3, 4, 4}, {3, 2, 9}, {3, 18, 15}, {2, 7, 28}};
+  const std::vector<LinearSystem> problems{{1, 1, 0}, {5, 2, 0},   {4, 3, 3}, {3, 4, 4},
+                                           {3, 2, 9}, {3, 18, 15}, {2, 7, 28}};
   testing::for_each_instruction_set([&] {
-    for (const Problem& problem : problems) expect_dense_results(problem);
+    for (const LinearSystem& problem : problems) expect_dense_results(problem);
   });
 }
 
 TEST(BlockTridiagonal, EliminationLeavesTheMarginal) {
-  Problem p(4, 3, 2);
+  LinearSystem p(4, 3, 2);
   ASSERT_TRUE(p.sparse.eliminate(3));
   MatrixXd marginal(5, 5), rhs(5, 1);
   marginal << p.sparse.diagonal(3), p.sparse.border(3), p.sparse.border(3).transpose(), p.sparse.corner();
@@ -86,7 +87,7 @@ TEST(BlockTridiagonal, EliminationLeavesTheMarginal) {
 }
 
 TEST(BlockTridiagonal, RefusesAnIndefiniteSystem) {
-  Problem p(3, 3, 0);
+  LinearSystem p(3, 3, 0);
   p.sparse.diagonal(1)(2, 2) = -1;
   EXPECT_FALSE(p.sparse.factorize());
 }

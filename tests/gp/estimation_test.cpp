@@ -159,14 +159,14 @@ TEST(Prior, SamplesAreSeededAndHaveThePriorsMoments) {
         {identity(problem.prior.dimension()), 1e20 * identity(problem.prior.dimension()), {{0}, problem.initial.mean}}};
     const std::vector when{0.0, 0.5, 2.0};
     const Gaussian expected = problem.dense(when);
-    const auto draw = [&](int from, int count) { return problem.prior.sample(problem.initial, when, from, count); };
+    const auto sample = [&](int from, int count) { return problem.prior.sample(problem.initial, when, from, count); };
     MatrixXd errors(expected.mean.size(), kCount);
-    for (int i = 0; const Samples& samples : draw(seed, kCount))
+    for (int i = 0; const Samples& samples : sample(seed, kCount))
       errors.col(i++) = samples.values.reshaped() - expected.mean;
     const MatrixXd white = times(*whitener(expected.covariance), errors);
     EXPECT_TRUE(near(times(white, white.transpose()) / kCount, identity(white.rows()), 0.07));
-    EXPECT_EQ(draw(1, 1)[0].values, draw(1, 1)[0].values);
-    EXPECT_NE(draw(1, 1)[0].values, draw(2, 1)[0].values);
+    EXPECT_EQ(sample(1, 1)[0].values, sample(1, 1)[0].values);
+    EXPECT_NE(sample(1, 1)[0].values, sample(2, 1)[0].values);
   }
 }
 

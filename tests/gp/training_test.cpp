@@ -21,8 +21,8 @@ using ::testing::HasSubstr;
 using ::testing::ThrowsMessage;
 
 /// Steps vary by up to `jitter` of `dt`.
-std::vector<Samples> draw(const std::vector<SingerParameters>& axes, int steps, double dt, int count,
-                          double jitter = 0) {
+std::vector<Samples> sample(const std::vector<SingerParameters>& axes, int steps, double dt, int count,
+                            double jitter = 0) {
   std::vector<double> times;
   for (int k = 0; k < steps; ++k) times.push_back(dt * (k + jitter / 2 * std::sin(k * k)));
   const Prior prior = Prior::singer(axes);
@@ -52,7 +52,7 @@ void expect_gradient(const std::function<Likelihood(double, double)>& likelihood
 }
 
 TEST(Likelihood, GradientsMatchFiniteDifferences) {
-  const std::vector<Samples> states = draw({{3, 2}}, 30, 0.1, 2, 0.5);
+  const std::vector<Samples> states = sample({{3, 2}}, 30, 0.1, 2, 0.5);
   const std::vector<Samples> noisy = measured(states, {0.01, 0.02, 0.1}), positions = measured(states, {0.001});
   const Matrix3 noise{{1e-4, 1e-4, 0}, {1e-4, 4e-4, 0}, {0, 0, 1e-2}};
   expect_gradient([&](double alpha, double) { return exact_state_likelihood(states, alpha); }, 1e-6);
@@ -67,7 +67,7 @@ TEST(Likelihood, GradientsMatchFiniteDifferences) {
 
 TEST(Likelihood, OfNoisyStatesEqualsTheDenseOne) {
   constexpr int kSteps = 8;
-  const std::vector<Samples> tracks = measured(draw({{3, 2}}, kSteps + 1, 0.1, 1, 0.5), {0.1, 0.1, 0.1});
+  const std::vector<Samples> tracks = measured(sample({{3, 2}}, kSteps + 1, 0.1, 1, 0.5), {0.1, 0.1, 0.1});
   const Matrix3 noise{{0.01, 0.005, 0}, {0.005, 0.02, 0}, {0, 0, 0.03}};
   MatrixXd difference = MatrixXd::Zero(3 * kSteps, 3 * kSteps + 3), covariance = MatrixXd::Zero(3 * kSteps, 3 * kSteps);
   for (int k = 0; k < kSteps; ++k) {
@@ -100,7 +100,7 @@ TEST(Training, InputVarianceOfASteadyAccelerationIsTheSensors) {
 }
 
 TEST(Training, RecoversEachAxisFromExactStates) {
-  const std::vector<SingerParameters> fits = train_singer(draw({{0, 1}, {10, 50}, {500, 1e-3}}, 200, 0.1, 10, 0.5));
+  const std::vector<SingerParameters> fits = train_singer(sample({{0, 1}, {10, 50}, {500, 1e-3}}, 200, 0.1, 10, 0.5));
   EXPECT_NEAR(fits[0].alpha, 0, 0.1);
   EXPECT_NEAR(fits[1].alpha, 10, 1);
   EXPECT_NEAR(fits[2].alpha, 500, 40);
@@ -110,7 +110,7 @@ TEST(Training, RecoversEachAxisFromExactStates) {
 }
 
 TEST(Training, AlphaReachesZero) {
-  std::vector<Samples> tracks = draw({{0, 1}}, 100, 0.1, 1);
+  std::vector<Samples> tracks = sample({{0, 1}}, 100, 0.1, 1);
   for (Eigen::Index k = 0; k < 100; ++k)
     tracks[0].values.col(k) += Vector3(100, 10, 1) * std::exp(tracks[0].times[k] / 10);
   EXPECT_EQ(train_singer(tracks)[0].alpha, 0);  // The acceleration grows, so a negative α would fit best.
@@ -118,7 +118,7 @@ TEST(Training, AlphaReachesZero) {
 
 TEST(SlowTraining, RecoversParametersFromNoisyStates) {
   const Vector3 sigmas(0.01, 0.02, 0.3);
-  const std::vector<Samples> tracks = measured(draw({{5, 8}}, 500, 0.05, 8), {sigmas.begin(), sigmas.end()});
+  const std::vector<Samples> tracks = measured(sample({{5, 8}}, 500, 0.05, 8), {sigmas.begin(), sigmas.end()});
   const SingerParameters fit = train_singer(tracks, sigmas.cwiseAbs2().asDiagonal())[0];
   EXPECT_NEAR(fit.alpha, 5, 0.7);
   EXPECT_NEAR(fit.qc, 8, 0.8);
@@ -127,7 +127,7 @@ TEST(SlowTraining, RecoversParametersFromNoisyStates) {
 /// At 50 Hz, integrating the body's twist in steps of 5 ms. The poses then get the noise `sigma`, in m and rad.
 PoseTrack poses(const std::vector<SingerParameters>& axes, int count, double sigma) {
   constexpr int kSubsteps = 4;
-  const MatrixXd travel = draw(axes, count * kSubsteps + 1, 0.005, 1)[0].values.topRows(6);
+  const MatrixXd travel = sample(axes, count * kSubsteps + 1, 0.005, 1)[0].values.topRows(6);
   const MatrixXd noise = measured({{{}, MatrixXd::Zero(6, count)}}, std::vector(6, sigma))[0].values;
   PoseTrack track{.name = "walk.tum"};
   Pose pose = Pose::Identity();

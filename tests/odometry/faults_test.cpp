@@ -59,7 +59,7 @@ TEST(SlowFaults, PutsResultsOnTheImusClockIfThatIsTheTrueOne) {
   EXPECT_NEAR(outcome.estimation.calibration[0].delay, 0.012, 0.001);
 }
 
-TEST(SlowFaults, LearnsAMountingOrSaysWhatMotionItNeeds) {
+TEST(SlowFaults, LearnsAnExtrinsicOrSaysWhatMotionItNeeds) {
   for (const SimulationOptions& scene :
        {SimulationOptions{.seed = 9, .duration = 8, .extrinsic_error = 5},
         SimulationOptions{.scene = SceneKind::kSpin, .seed = 9, .duration = 8, .rest = 1, .extrinsic_error = 175},
@@ -101,7 +101,7 @@ TEST(SlowFaults, SetsAWrongGyroAsideWhenItStartsInATurn) {
   }
 }
 
-TEST(SlowFaults, FindsAMountingThatIsFarOffOnACar) {
+TEST(SlowFaults, FindsAnExtrinsicThatIsFarOffOnACar) {
   for (const auto& [degrees, seed] : {std::pair(90., 16), std::pair(120., 6), std::pair(178., 11)})
     expect_holds({.scene = SceneKind::kDrive, .seed = seed, .duration = 12, .extrinsic_error = degrees}, 0.01,
                  {"extrinsic"});
@@ -114,7 +114,7 @@ TEST(SlowFaults, DoesWithoutAGyroThatNothingExplains) {
   };
   const Outcome outcome = run({.seed = 15, .duration = 8}, {}, {.imu = stray});
   EXPECT_LT(outcome.error(), 0.01);
-  ASSERT_EQ(outcome.codes, Codes{"extrinsic"});
+  ASSERT_EQ(outcome.codes, Codes{"imu-fault"});
   EXPECT_THAT(outcome.estimation.warnings[0].message, ::testing::HasSubstr("contradicted the lidar"));
 }
 
@@ -132,7 +132,7 @@ TEST(SlowFaults, RecognisesTheMapAfterBothSensorsWereOut) {
   }
 }
 
-TEST(SlowFaults, CountsTheDoubtOfALearntMountingInTheVelocity) {
+TEST(SlowFaults, CountsTheUncertaintyOfALearntExtrinsicInTheVelocity) {
   double mean = 0;
   for (const int seed : {21, 22, 23})
     mean += run({.scene = SceneKind::kDrive, .seed = seed, .duration = 12, .extrinsic_error = 3}).velocity_nees() / 3;

@@ -18,7 +18,7 @@ using testing::kFullDensity;
 using testing::Outcome;
 using testing::run;
 
-void feed(Odometry& odometry, Simulation& simulation, const std::function<void(Scan&)>& before_scan = {}) {
+void add_factors(Odometry& odometry, Simulation& simulation, const std::function<void(Scan&)>& before_scan = {}) {
   while (std::optional<Measurement> measurement = simulation.next()) {
     if (auto* scan = std::get_if<Scan>(&*measurement)) {
       if (before_scan) before_scan(*scan);
@@ -33,7 +33,7 @@ TEST(Odometry, AnswersInItsWindowAndPredictsPastIt) {
   Simulation simulation({.duration = 1, .lidar_density = 0.1, .lidar_gap = {0.8, 1}});
   Odometry odometry({.matched_points = 800, .inserted_points = 1500}, simulation.rig());
   EXPECT_THROW(odometry.state_at(Time(0)), InputError);
-  feed(odometry, simulation);
+  add_factors(odometry, simulation);
   const Interval window = odometry.window().value();
   for (const Time time : {window.begin, window.end, simulation.span().end}) {
     EXPECT_LT((odometry.state_at(time).velocity - simulation.state_at(time).velocity).norm(), 0.1);
@@ -59,7 +59,7 @@ TEST(Odometry, SaysWhenItDropsAScanThatCameLate) {
     Simulation simulation({.duration = 0.3, .lidar_density = 0.05});
     Odometry odometry({.estimator = kind, .matched_points = 300, .inserted_points = 500}, simulation.rig());
     Scan last;
-    feed(odometry, simulation, [&](const Scan& scan) { last = scan; });
+    add_factors(odometry, simulation, [&](const Scan& scan) { last = scan; });
     odometry.add_scan(last);
     odometry.finish();
     EXPECT_EQ(odometry.take_results().size(), 3);
@@ -72,7 +72,7 @@ TEST(Odometry, GivesEveryScanAFiniteResultWhateverItHolds) {
     Simulation simulation({.duration = 0.6, .lidar_density = 0.05});
     Odometry odometry({.matched_points = 300, .inserted_points = 500}, simulation.rig());
     int index = 0;
-    feed(odometry, simulation, [&](Scan& scan) {
+    add_factors(odometry, simulation, [&](Scan& scan) {
       if ((spoilt >> index++ & 1) != 0) scan.points.assign(index % 2 == 0 ? 0 : 100, {NAN, 1e30F, 0, -1});
     });
     odometry.finish();
@@ -100,7 +100,7 @@ TEST(SlowOdometry, StartsMovingInAnyAttitudeWithZUp) {
 TEST(Odometry, DoesNotInventAVelocityFromTheFirstScan) {
   Simulation simulation({.scene = SceneKind::kRest, .duration = 0.15, .lidar_density = 0.05, .lidar_gap = {0.1, 1}});
   Odometry odometry({}, simulation.rig());
-  feed(odometry, simulation);
+  add_factors(odometry, simulation);
   EXPECT_LT(odometry.state_at(odometry.window()->end).velocity.norm(), 0.3);
 }
 

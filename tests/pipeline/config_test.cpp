@@ -116,7 +116,11 @@ TEST(Config, AFaultChangesNothing) {
 TEST(Config, ReadsTheCalibrationThatARunWrites) {
   const std::vector<ImuCalibration> imus{{.imu_from_lidar = se3::exp(Vector6::Constant(0.3)), .delay = 0.0125},
                                          {.delay = -0.5}};
-  const Config config = loaded(calibration_yaml(imus, {"/imu\nestimator: lo", "/imu2"}));
+  const Config config = loaded(calibration_yaml(
+      {.calibration = imus, .sensors = {.other_lidars = {{imus[0].imu_from_lidar, Vector6::Ones(), 0.03}}}},
+      {.imus = {"/imu\nestimator: lo", "/imu2"}, .other_lidars = {"/rear"}}));
+  EXPECT_THAT(config.input.other_lidar_delay, ElementsAre(0.03));
+  EXPECT_TRUE(config.input.lidar_from_other.at(0).isApprox(imus[0].imu_from_lidar, 1e-8));
   EXPECT_THAT(config.input.imu_delay, ElementsAre(0.0125, -0.5));
   ASSERT_EQ(config.input.imu_from_lidar.size(), 2);
   EXPECT_TRUE(config.input.imu_from_lidar[0].isApprox(imus[0].imu_from_lidar, 1e-8));

@@ -6,7 +6,7 @@
 
 #include "legato/core/error.h"
 #include "legato/core/lie.h"
-#include "legato/io/map_writer.h"
+#include "legato/io/clouds/map_writer.h"
 #include "legato/pipeline/pose_output.h"
 #include "legato/pipeline/summary.h"
 #include "support/files.h"
@@ -45,7 +45,8 @@ std::vector<Time> times_written(const PoseTimes& times, const std::vector<Interv
     output.add({.motion = std::make_shared<Screw>(Interval{kEpoch + span.begin, kEpoch + span.end})}, Pose::Identity());
   }
   std::vector<Time> written;
-  output.read(Matrix3::Identity(), [&](const State& state, const Health&) { written.push_back(state.time - kEpoch); });
+  output.read([](Time) { return Pose::Identity(); },
+              [&](const State& state, const Health&) { written.push_back(state.time - kEpoch); });
   return written;
 }
 

@@ -50,7 +50,7 @@ def test_add_subdirectory_sets_no_flag_of_the_host(tmp_path):
         for c in json.loads((tmp_path / "compile_commands.json").read_text())
     }
     assert not [flag for flag in commands["stream.cpp"] if flag.startswith(("-O", "-W", "-f", "-m", "-DNDEBUG"))]
-    assert "-O3" in commands["odometry.cpp"]
+    assert "-O3" in commands["unity_odometry_cxx.cxx"]
     assert "CMAKE_BUILD_TYPE:STRING=\n" in (tmp_path / "CMakeCache.txt").read_text()
 
 

@@ -177,9 +177,9 @@ def test_a_linear_prior_with_inputs_is_classic_preintegration():
 
 def test_training_finds_the_parameters():
     prior = gp.Prior.singer(alpha=[2, 10], qc=3)
-    drawn = prior.sample(gp.Gaussian(np.zeros(6), np.eye(6)), np.arange(2000) / 50, seed=1, count=3)
-    assert np.allclose(gp.train_singer(drawn), [(2, 3), (10, 3)], rtol=0.2)
-    fits = gp.train_singer_from_positions([gp.Samples(d.times, d.values[:, 0]) for d in drawn])
+    sampled = prior.sample(gp.Gaussian(np.zeros(6), np.eye(6)), np.arange(2000) / 50, seed=1, count=3)
+    assert np.allclose(gp.train_singer(sampled), [(2, 3), (10, 3)], rtol=0.2)
+    fits = gp.train_singer_from_positions([gp.Samples(d.times, d.values[:, 0]) for d in sampled])
     assert fits[0].qc == pytest.approx(3, rel=0.2)
     assert all(axis.moves for axis in gp.train_singer_from_poses([legato.Simulation({"duration": 5}).truth(50)]))
 

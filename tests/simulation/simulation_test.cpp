@@ -143,23 +143,25 @@ TEST(Simulation, NoiseAndBiasHaveTheStatedSize) {
 TEST(Simulation, SortedShapesGiveTheSameHitsAsTestingThemAll) {
   using namespace simulation;
   Random random(5);
-  const auto draw = [&](double size) { return static_cast<float>(random.uniform(-size, size)); };
+  const auto sample = [&](double size) { return static_cast<float>(random.uniform(-size, size)); };
   std::vector<Shape> shapes(150);
   for (Shape& shape : shapes) {
     const double radius = random.uniform(0.1, 2);
-    shape = {
-        static_cast<Shape::Kind>(random.bits() % 3), {draw(25), draw(25), draw(8)}, {radius, radius, radius}, draw(3)};
+    shape = {static_cast<Shape::Kind>(random.bits() % 3),
+             {sample(25), sample(25), sample(8)},
+             {radius, radius, radius},
+             sample(3)};
     if (shape.kind == Shape::Kind::kBox) shape.half_size[0] *= 5;
-    shape.velocity = {draw(10), draw(10)};
+    shape.velocity = {sample(10), sample(10)};
   }
   const ShapeCaster caster(shapes, {1, 2, 0.5}, 0.87F, 0.05F);
   int hits = 0;
   for (int ray = 0; ray < 10000; ++ray) {
-    Float3 direction = {draw(1), draw(1), draw(1)};
+    Float3 direction = {sample(1), sample(1), sample(1)};
     const float length = std::hypot(direction[0], direction[1], direction[2]);
     for (float& component : direction) component /= length;
-    const Float3 origin = {draw(0.5), draw(0.5), draw(0.5)};
-    const float time = draw(0.05);
+    const Float3 origin = {sample(0.5), sample(0.5), sample(0.5)};
+    const float time = sample(0.05);
     Hit fast, slow;
     caster.cast(origin, direction, time, fast);
     caster.cast_all(origin, direction, time, slow);
@@ -222,6 +224,81 @@ TEST(Simulation, FaultsChangeOnlyWhatTheyName) {
   ASSERT_EQ(faulty.scans.size(), 7);
   EXPECT_EQ(faulty.scans[2].points.back().x, clean.scans[5].points.back().x);
   for (const Point& p : faulty.scans.back().points) ASSERT_LT(std::hypot(p.x, p.y, p.z), 0.3);
+}
+
+TEST(Simulation, EachBeamKeepsItsOwnErrorsOfElevationAndRange) {
+  SimulationOptions options = noiseless(SceneKind::kRoomSlow, 0.2);
+  options.lidar = LidarModel::k128;
+  options.lidar_density = 0.01;
+  const Simulation simulation(options);
+  const Streams clean = drain(options);
+  options.beam_range_error = 0.03;
+  const Streams longer = drain(options);
+  options.beam_range_error = 0;
+  options.beam_elevation_error = 0.2;
+  const Streams raised = drain(options);
+
+  const auto range = [](const Point& p) { return std::hypot(p.x, p.y, p.z); };
+  Eigen::ArrayXd range_errors(128);
+  for (int beam = 0; beam < 128; ++beam) {
+    range_errors[beam] = range(longer.scans[0].points[beam]) - range(clean.scans[0].points[beam]);
+    EXPECT_NEAR(range(longer.scans[1].points[640 + beam]) - range(clean.scans[1].points[640 + beam]),
+                range_errors[beam], 1e-4);
+  }
+  EXPECT_NEAR(std::sqrt(range_errors.square().mean()), 0.03, 0.006);
+
+  // The steepest beams meet the floor, where the height of a point gives the error of its elevation.
+  const auto elevation_error = [&](const Scan& scan, int index) {
+    const Point& p = scan.points[index];
+    const Pose pose = world_from_sensor(simulation, -1, scan.stamp + from_seconds(p.time));
+    const Vector3 point(p.x, p.y, p.z), by_elevation = point.cross(Vector3::UnitZ()).normalized().cross(point);
+    return -(pose * point).z() / (pose.linear() * by_elevation).z() / kDegree;
+  };
+  Eigen::ArrayXd elevation_errors(10);
+  for (int beam = 0; beam < 10; ++beam) {
+    elevation_errors[beam] = elevation_error(raised.scans[0], beam);
+    EXPECT_NEAR(elevation_error(raised.scans[1], 640 + beam), elevation_errors[beam], 0.002);
+  }
+  EXPECT_NEAR(std::sqrt(elevation_errors.square().mean()), 0.2, 0.1);
+}
+
+TEST(Simulation, AnImusGainsHaveTheStatedErrors) {
+  double scale_squares = 0, cross_squares = 0;
+  constexpr int kSeeds = 10;
+  for (int seed = 1; seed <= kSeeds; ++seed) {
+    SimulationOptions options = noiseless(SceneKind::kSpin, 1);
+    options.seed = seed;
+    options.imu_rate = 20;
+    options.lidar_gap = {0, 1};
+    const std::vector<ImuSample> clean = drain(options).samples[0];
+    options.imu_scale_error = 0.02;
+    options.imu_cross_axis_error = 0.005;
+    const std::vector<ImuSample> flawed = drain(options).samples[0];
+    for (const auto sensor : {&ImuSample::specific_force, &ImuSample::angular_velocity}) {
+      Matrix3 inputs = Matrix3::Zero(), outputs = Matrix3::Zero();
+      for (size_t i = 0; i < clean.size(); ++i) {
+        const Vector3 truth((clean[i].*sensor).data());
+        inputs += truth * truth.transpose();
+        outputs += Vector3((flawed[i].*sensor).data()) * truth.transpose();
+      }
+      const Matrix3 error = outputs * inputs.inverse() - Matrix3::Identity();
+      scale_squares += error.diagonal().squaredNorm();
+      cross_squares += error.squaredNorm() - error.diagonal().squaredNorm();
+    }
+  }
+  EXPECT_NEAR(std::sqrt(scale_squares / (6 * kSeeds)), 0.02, 0.005);
+  EXPECT_NEAR(std::sqrt(cross_squares / (12 * kSeeds)), 0.005, 0.001);
+}
+
+TEST(Simulation, ADriftingClockChangesOnlyTheFirstImusStamps) {
+  SimulationOptions options{.duration = 2, .lidar_gap = {0, 2}, .imus = 2, .imu_delay = 0.01};
+  const Streams steady = drain(options);
+  options.imu_clock_drift = -500;
+  const Streams drifting = drain(options);
+  EXPECT_EQ(drifting.samples[0][0].stamp, steady.samples[0][0].stamp);
+  EXPECT_NEAR(to_seconds(drifting.samples[0].back().stamp - steady.samples[0].back().stamp), -0.001, 1e-8);
+  EXPECT_EQ(drifting.samples[0].back().specific_force, steady.samples[0].back().specific_force);
+  EXPECT_EQ(drifting.samples[1].back().stamp, steady.samples[1].back().stamp);
 }
 
 TEST(Simulation, StatesTheRigWithItsErrors) {

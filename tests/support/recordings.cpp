@@ -7,7 +7,7 @@
 #include <numbers>
 #include <sstream>
 
-#include "legato/io/container_writer.h"
+#include "legato/io/containers/container_writer.h"
 
 namespace legato::testing {
 namespace {

@@ -5,7 +5,7 @@
 #include <variant>
 
 #include "legato/io/compression.h"
-#include "legato/io/ros_messages.h"
+#include "legato/io/messages/ros_messages.h"
 
 // Small recordings in every format that is read, for the tests and as seeds for the fuzzers.
 namespace legato::testing {

@@ -13,10 +13,14 @@ class EditedSimulation final : public MeasurementSource {
  public:
   EditedSimulation(const SimulationOptions& scene, const Edits& edits) : simulation_(scene), edits_(edits) {}
 
-  std::optional<Measurement> next() override {
-    std::optional<Measurement> measurement = simulation_.next();
+  std::optional<Measurement> next() override { return next_scan_or_imu(*this); }
+
+  std::optional<AnyMeasurement> next_any() override {
+    std::optional<AnyMeasurement> measurement = simulation_.next_any();
     if (measurement && edits_.imu && std::holds_alternative<ImuSample>(*measurement))
       edits_.imu(std::get<ImuSample>(*measurement));
+    if (measurement && edits_.scan && std::holds_alternative<Scan>(*measurement))
+      edits_.scan(std::get<Scan>(*measurement));
     return measurement;
   }
 

@@ -27,6 +27,7 @@ struct Outcome {
 struct Edits {
   std::function<void(Rig&)> rig{};
   std::function<void(ImuSample&)> imu{};
+  std::function<void(Scan&)> scan{};
 };
 
 /// Stands for a density of 1, which `run` cannot tell from the default.

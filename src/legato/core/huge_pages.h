@@ -7,8 +7,7 @@
 
 namespace legato {
 
-/// For memory that is not yet touched and will be read at random: with small pages, most of such a read's time goes to
-/// finding the page.
+/// For untouched memory that will be read at random. With small pages, TLB misses take most of the time of such reads.
 inline void prefer_huge_pages([[maybe_unused]] void* begin, [[maybe_unused]] size_t bytes) {
 #ifdef MADV_HUGEPAGE
   constexpr size_t kHugePage = 2 << 20;

@@ -17,7 +17,7 @@ namespace so3 {
 Matrix3 exp(const Vector3& phi);
 /// The rotation vector, of length at most π.
 Vector3 log(const Matrix3& rotation);
-/// The least rotation that turns one direction into another.
+/// The smallest rotation that maps one direction to another.
 Matrix3 between(const Vector3& from, const Vector3& to);
 /// exp(φ + δ) ≈ exp(φ) exp(J_r(φ) δ)
 Matrix3 right_jacobian(const Vector3& phi);
@@ -37,7 +37,7 @@ Vector6 bracket(const Vector6& a, const Vector6& b);
 /// exp(ξ + δ) ≈ exp(ξ) exp(J_r(ξ) δ)
 Matrix6 right_jacobian(const Vector6& xi);
 Matrix6 right_jacobian_inverse(const Vector6& xi);
-/// Removes the rounding error that a long product of rotations gathers.
+/// Removes the rounding error that accumulates in a long product of rotations.
 Pose normalized(const Pose& pose);
 
 }  // namespace se3

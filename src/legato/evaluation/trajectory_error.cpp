@@ -92,7 +92,7 @@ double align(std::vector<MatchedPose>& matches, const EvaluationOptions& options
     covariance += (m.truth.translation() - true_mean) * (m.estimate.translation() - mean).transpose() / count;
     variance += (m.estimate.translation() - mean).squaredNorm() / count;
   }
-  // Where the positions leave the rotation free, at rest or on a straight line, the orientations settle it.
+  // Where the positions leave the rotation unconstrained, at rest or on a straight line, the orientations determine it.
   const Matrix3 rotation = nearest_rotation(covariance + (1e-12 * covariance.norm() + 1e-15) * mean_turn(matches));
   const bool scaled = options.alignment == Alignment::kSimilarity && variance > 1e-18;
   const double scale = scaled ? (rotation.transpose() * covariance).trace() / variance : 1;

@@ -14,7 +14,7 @@ enum class Alignment : std::uint8_t { kRigid, kSimilarity, kNone };
 
 struct EvaluationOptions {
   Alignment alignment = Alignment::kRigid;
-  /// Where the estimate's body frame is in the truth's. The estimate is moved to the truth's body frame.
+  /// The pose of the estimate's body frame in the truth's. The estimate is moved to the truth's body frame.
   Pose truth_body_from_estimate_body = Pose::Identity();
   /// The truth is not interpolated between poses more than this many seconds apart.
   double max_gap = 0.5;
@@ -26,7 +26,7 @@ struct ErrorStatistics {
   double rmse = 0, mean = 0, median = 0, max = 0;
 };
 
-/// The error of the motion from each pose to the one nearest `distance` further along the true path, within a tenth.
+/// Relative pose error (RPE), from each pose to the one nearest `distance` further along the true path, within 10 %.
 struct RelativeError {
   double distance = 0;
   size_t pairs = 0;
@@ -43,7 +43,8 @@ struct MatchedPose {
 struct TrajectoryError {
   ErrorStatistics position{};  ///< Absolute, m.
   ErrorStatistics rotation{};  ///< Absolute, rad, after the alignment that fits the positions.
-  /// The same after the turn that best fits the orientations. A short or straight path does not fix the other.
+  /// Absolute, rad, after the rotation that best aligns the orientations. On a short or straight path, the positions
+  /// constrain the alignment of `rotation` only weakly.
   ErrorStatistics attitude{};
   std::vector<RelativeError> relative{};
   double length = 0;  ///< Of the true path, m.

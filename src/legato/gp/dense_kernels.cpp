@@ -14,7 +14,8 @@ namespace hn = hwy::HWY_NAMESPACE;
 using Wide = hn::CappedTag<double, 2 * kRowPadding>;
 using Narrow = hn::CappedTag<double, kRowPadding>;
 
-/// One vector's width of one, three or six rows of the product. The sums have names because vectors may have no size.
+/// One vector's width of one, three or six rows of the product. The sums are separate variables because vector types
+/// may be sizeless.
 template <int kRows, typename D>
 HWY_INLINE void multiply_tile(D d, Rows<double> c, Strided a, Rows<const double> b, int depth, double scale) {
   auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0, s4 = s0, s5 = s0;

@@ -1,4 +1,4 @@
-// What preintegration.h does with a chain of factors, on the block-tridiagonal algebra that the odometry uses.
+// The operations of preintegration.h on a chain of factors. They use the odometry's block-tridiagonal algebra.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -128,7 +128,7 @@ Chain solve(std::span<const Factor> factors, const Gaussian& initial, std::span<
   for_each_reading([&](int k, const auto& row, double) { system.diagonal(k) += row.lazyProduct(row.transpose()); });
   if (!system.factorize()) throw InputError(std::string(kSingular));
 
-  // One Newton step is exact but for rounding. The second mends that, which matters far from the origin.
+  // One Newton step is exact except for rounding. The second corrects that error, which matters far from the origin.
   means.setZero(size, count + 1);
   VectorXd error(size), pull(size);
   for (int pass = 0; pass < 2; ++pass) {

@@ -92,7 +92,7 @@ void Filter::add(const Reading& reading) {
   factor_.information_vector += weight * innovation * slope_;
   matrix -= gain_.lazyProduct(slope_.transpose());
   offset += innovation * gain_;
-  // Joseph's form, (1 − k h) P (1 − k h)ᵀ + k kᵀ, keeps its digits when a vague state meets a precise reading.
+  // The Joseph form, (1 − k h) P (1 − k h)ᵀ + k kᵀ, stays accurate for an uncertain state and a precise reading.
   covariance -= gain_.lazyProduct(spread_.transpose());
   spread_ = gain_ - covariance.lazyProduct(row);
   covariance += spread_.lazyProduct(gain_.transpose());

@@ -30,8 +30,8 @@ class Readings {
   std::vector<Reading> readings_;
 };
 
-/// A Kalman filter whose mean is an affine function of the state it began in, and which gathers what the readings say
-/// about that state. It never inverts the prior's Q, so steps may be as short as they like.
+/// A Kalman filter whose mean is an affine function of its initial state, and which accumulates the readings'
+/// information on that state. It never inverts the prior's Q, so steps may be arbitrarily short.
 class Filter {
  public:
   explicit Filter(const Prior& prior) : prior_(prior) {}
@@ -41,7 +41,7 @@ class Filter {
   /// From a known distribution. The factor's motion then holds the ordinary filter's mean and covariance.
   void start(double time, const Gaussian& initial);
   void advance(double time);
-  /// Advances to the reading and takes it in.
+  /// Predicts to the reading's time, and updates with it.
   void add(const Reading& reading);
 
   const Factor& factor() const { return factor_; }
@@ -51,7 +51,7 @@ class Filter {
 
   const Prior& prior_;
   Factor factor_;
-  // The last few steps by their length: a steady rate gives only a few, which differ by rounding.
+  // Caches the last few transitions by step length. A constant rate gives only a few lengths, which differ by rounding.
   std::array<std::pair<double, Transition>, 4> steps_{};
   size_t steps_made_ = 0;
   // Scratch, so that a step allocates nothing.

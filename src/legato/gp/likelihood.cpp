@@ -86,7 +86,7 @@ void add_noisy_track(Likelihood& sum, const Samples& track, Steps& steps, double
 /// A Kalman filter on positions. Entries 1 and 2 of its arrays are the derivatives of entry 0 by α and ln ratio.
 class PositionFilter {
  public:
-  /// Starts so vaguely that only the first three positions, which are not scored, decide the state.
+  /// Starts from a diffuse prior, so only the first three positions, which are not scored, determine the state.
   PositionFilter(const Samples& track, const Step& first, double ratio) : noise_(ratio, 0, ratio) {
     constexpr double kVague = 1e7;
     const Vector3 scales(1, std::pow(first.dt, -2), std::pow(first.dt, -4));

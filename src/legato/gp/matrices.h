@@ -23,7 +23,7 @@ void check_matrix(const Eigen::Ref<const Eigen::MatrixXd>& a, Eigen::Index rows,
 /// Symmetric and positive semidefinite.
 void check_covariance(const Eigen::MatrixXd& a, Eigen::Index size, std::string_view name);
 void check_gaussian(const Gaussian& gaussian, Eigen::Index size, std::string_view name);
-/// Strictly rising.
+/// The times must be strictly increasing.
 void check_times(std::span<const double> times, size_t least_count, std::string_view name);
 void check_samples(const Samples& samples, Eigen::Index rows, size_t least_count, std::string_view name);
 

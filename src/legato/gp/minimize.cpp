@@ -10,7 +10,7 @@
 namespace legato::gp {
 namespace {
 
-/// Keeps the best point seen, which stands however NLopt stops: rounding often ends its last line search.
+/// Keeps the best point seen, whatever NLopt's status: rounding often ends its last line search.
 struct Search {
   const Objective& objective;
   nlopt_opt optimizer;

@@ -16,7 +16,7 @@ namespace {
 
 using Eigen::MatrixXd;
 
-/// Eliminating a step this much shorter than its window cancels 50⁵ of the 10¹⁶ that a double resolves.
+/// Shortest step, as a fraction of the window. Eliminating it loses a factor of 50⁵ from a double's precision of 10¹⁶.
 constexpr double kShortestStep = 1.0 / 50;
 
 Factor by_query(Filter& filter, std::span<const Reading> readings, double begin, double end) {

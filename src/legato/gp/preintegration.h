@@ -10,10 +10,10 @@ namespace legato::gp {
 
 /// A joint Gaussian factor on the states x₀ and x₁ at the two ends of a window. Its cost is
 ///
-///     ½ ‖x₁ − motion.matrix x₀ − motion.offset‖² in motion.covariance  +  ½ x₀ᵀ information x₀ − information_vectorᵀ
-///     x₀
+///     ½ ‖x₁ − motion.matrix x₀ − motion.offset‖² in motion.covariance
+///       + ½ x₀ᵀ information x₀ − information_vectorᵀ x₀
 ///
-/// It holds no prior on x₀, so factors can be chained.
+/// It contains no prior on x₀, so factors can be chained.
 struct Factor {
   double begin = 0;
   double end = 0;
@@ -33,7 +33,7 @@ struct PreintegrationOptions {
   int threads = 0;  ///< All cores if 0. The result does not depend on it.
 };
 
-/// One factor for each window between the rising `endpoints`, holding the prior and every reading in it. A reading on
+/// One factor for each window between the increasing `endpoints`, with the prior and every reading in it. A reading on
 /// an endpoint goes to the window that begins there, or to the last. None may lie outside.
 std::vector<Factor> preintegrate(const Prior& prior, std::span<const Sensor> sensors, std::span<const double> endpoints,
                                  const PreintegrationOptions& options = {});

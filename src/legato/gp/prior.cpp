@@ -144,7 +144,7 @@ std::vector<Samples> Prior::sample(const Gaussian& initial, std::span<const doub
   if (count < 1) throw InputError(fmt::format("the count of trajectories must be at least 1, not {}", count));
   std::mt19937_64 engine(seed);
   std::normal_distribution<double> normal;
-  std::vector<Samples> draws(count, {{times.begin(), times.end()}, MatrixXd::Zero(dimension_, std::ssize(times))});
+  std::vector<Samples> samples(count, {{times.begin(), times.end()}, MatrixXd::Zero(dimension_, std::ssize(times))});
   MatrixXd states = MatrixXd::Zero(dimension_, count), noise = states;
   Transition step{MatrixXd::Zero(dimension_, dimension_), initial.mean, initial.covariance};
   for (Eigen::Index k = 0; k < std::ssize(times); ++k) {
@@ -152,9 +152,9 @@ std::vector<Samples> Prior::sample(const Gaussian& initial, std::span<const doub
     std::generate_n(noise.data(), noise.size(), [&] { return normal(engine); });
     states = step.matrix * states + square_root(step.covariance) * noise;
     states.colwise() += step.offset;
-    for (int i = 0; i < count; ++i) draws[i].values.col(k) = states.col(i);
+    for (int i = 0; i < count; ++i) samples[i].values.col(k) = states.col(i);
   }
-  return draws;
+  return samples;
 }
 
 }  // namespace legato::gp

@@ -70,7 +70,7 @@ class Prior {
   /// The same, reusing the memory of `result`.
   void transition(double from, double to, Transition& result) const;
 
-  /// Draws `count` trajectories at rising times, from `initial` at the first of them.
+  /// Samples `count` trajectories at increasing times, starting from `initial` at the first time.
   std::vector<Samples> sample(const Gaussian& initial, std::span<const double> times, std::uint64_t seed,
                               int count = 1) const;
 

@@ -3,12 +3,12 @@
 #include "legato/core/geometry.h"
 
 // The Singer prior on one axis, for Qc = 1. The state is (position, velocity, acceleration), and ȧ = −α a + w.
-// α = 0 is white noise on jerk. Everything here holds its digits for any α ≥ 0 and dt ≥ 0.
+// α = 0 is white noise on jerk. Everything here is numerically stable for any α ≥ 0 and dt ≥ 0.
 namespace legato::gp {
 
 /// Φ(dt)
 Matrix3 singer_transition(double alpha, double dt);
-/// Q(dt), the noise gathered over dt. Multiply by Qc.
+/// Q(dt), the process noise accumulated over dt. Multiply by Qc.
 Matrix3 singer_covariance(double alpha, double dt);
 /// Q(dt)⁻¹, for dt > 0. Divide by Qc.
 Matrix3 singer_information(double alpha, double dt);

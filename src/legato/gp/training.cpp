@@ -55,7 +55,7 @@ struct AlphaScale {
 
   double alpha(double u) const { return u < 1e-9 ? 0 : unit * std::expm1(u); }
   Range range(double most_alpha_dt) const { return {0, std::log1p(most_alpha_dt / 0.003), 5}; }
-  /// For the optimiser: for each error, so that its steps are of order 1, and by u.
+  /// The objective for the optimiser: divided by the error count so that steps are of order 1, and differentiated by u.
   std::array<double, 3> objective(const Likelihood& likelihood, double scale, double u) const {
     const Vector3 mean = likelihood.at(scale) / likelihood.count;
     return {mean[0], mean[1] * unit * std::exp(u), mean[2]};
@@ -80,7 +80,7 @@ SingerParameters fit_exact_states(std::span<const Samples> tracks, Eigen::Index 
 
 SingerParameters fit_noisy_states(std::span<const Samples> tracks, const Matrix3& noise, Eigen::Index axis) {
   const AlphaScale scale(median_step(tracks));
-  // Taking the noise for motion gives too large a Qc, below which the search looks.
+  // Treating the noise as motion overestimates Qc, so the search looks below that value.
   const double too_large = std::log(fit_exact_states(tracks, axis).qc);
   const Minimum best = minimize(
       [&](const std::array<double, 2>& x) {
@@ -91,7 +91,7 @@ SingerParameters fit_noisy_states(std::span<const Samples> tracks, const Matrix3
   return {scale.alpha(best.at[0]), std::exp(best.at[1])};
 }
 
-/// Whether every track keeps to one velocity, but for the rounding of its numbers.
+/// Whether every track has a constant velocity, up to rounding.
 bool is_uniform(std::span<const Samples> tracks) {
   return std::ranges::all_of(tracks, [](const Samples& track) {
     const auto& [t, p] = track;
@@ -121,7 +121,7 @@ AxisFit fit_positions(std::span<const Samples> tracks) {
       {scale.range(10), {-20, 44, 8}});
   if (!std::isfinite(best.value)) return {};
 
-  // A likelihood-ratio test against noise about a steady velocity, which is large α with next to no Qc.
+  // A likelihood-ratio test against noise about a constant velocity, which is a large α with almost zero Qc.
   constexpr double kLeastEvidence = 10;
   const Likelihood fitted = likelihood_at(best.at), steady = position_likelihood(tracks, 10 / dt, ratio(60));
   const double qc = fitted.best_scale();

@@ -9,10 +9,10 @@
 #include "legato/core/time.h"
 #include "legato/gp/prior.h"
 
-// Maximum-likelihood training. Each function learns from any number of trajectories, and gives one result an axis.
+// Maximum-likelihood training. Each function learns from any number of trajectories, and gives one result per axis.
 namespace legato::gp {
 
-/// What classic preintegration is given, and what it should have found.
+/// The inputs of classic preintegration, and the ground truth.
 struct InputTrial {
   Samples accelerations{};
   Samples states{};  ///< The true (positions, velocities) at the windows' endpoints.
@@ -30,8 +30,8 @@ std::vector<SingerParameters> train_singer(std::span<const Samples> states, cons
 struct AxisFit {
   SingerParameters parameters{};
   double noise = 0;  ///< The standard deviation of a position.
-  bool moves =
-      false;  ///< False if the velocity does not change by more than the noise explains. Nothing is learnt then.
+  /// False if the velocity does not change by more than the noise explains. Nothing is learnt then.
+  bool moves = false;
 };
 
 /// From positions alone, with white noise of unknown size.

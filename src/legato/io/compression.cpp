@@ -87,7 +87,7 @@ class Bz2Decoder {
 template <typename Decoder>
 Decompressed run(Bytes in, size_t expected, size_t limit, Buffer& into) {
   Decoder decoder;
-  // The stated size is believed only as far as the packed size makes it likely.
+  // The stated size is trusted only as far as the compressed size makes it plausible.
   size_t capacity = std::min({expected + 1, 32 * in.size(), limit}) + 64, size = 0;
   while (true) {
     char* data = into.reserve(capacity, size);

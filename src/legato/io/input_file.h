@@ -19,7 +19,7 @@ class InputFile {
   Bytes read(uint64_t offset, uint64_t size, Buffer& into);
   /// The same, through a read-ahead window. Valid until the next call.
   Bytes peek(uint64_t offset, uint64_t size);
-  /// Gives the descriptor back until the next read, as a recording may have thousands of files.
+  /// Closes the descriptor until the next read, as a recording may have thousands of files.
   void release();
 
  private:

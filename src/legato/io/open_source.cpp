@@ -4,10 +4,10 @@
 #include <numeric>
 
 #include "legato/core/error.h"
-#include "legato/io/container.h"
-#include "legato/io/folder_source.h"
+#include "legato/io/clouds/point_files.h"
+#include "legato/io/containers/container.h"
+#include "legato/io/datasets/folder_source.h"
 #include "legato/io/input_file.h"
-#include "legato/io/point_files.h"
 
 namespace legato::io {
 namespace {
@@ -23,7 +23,7 @@ struct Finds {
   Paths bags;
   std::map<std::string, Paths> scans;  ///< By the name of their folder.
   std::map<std::string, fs::path> imu_tables;
-  Paths missing;  ///< Parts that a metadata.yaml lists in vain.
+  Paths missing;  ///< Parts that a metadata.yaml lists but that do not exist.
   std::vector<std::string> notes;
 };
 
@@ -44,7 +44,7 @@ bool has_extension(const fs::path& path, std::initializer_list<std::string_view>
 bool is_table(const fs::path& path) { return has_extension(path, {"csv", "tsv", "txt"}); }
 bool is_named_as_bag(const fs::path& path) { return has_extension(path, {"bag", "active", "mcap", "db3", "zstd"}); }
 
-/// The storage files that a ROS 2 bag's metadata.yaml names. The bag is read without it if it is unsound.
+/// The storage files that a ROS 2 bag's metadata.yaml names. The bag is read without it if it is invalid.
 Paths listed_parts(const fs::path& folder, std::vector<std::string>& notes) {
   if (!is_file(folder / "metadata.yaml")) return {};
   try {
@@ -66,7 +66,7 @@ Paths listed_parts(const fs::path& folder, std::vector<std::string>& notes) {
 void find_bags(const fs::path& folder, const Paths& entries, Finds& finds) {
   for (const fs::path& path : entries) {
     if (has_extension(path, {"pcd", "ply", "png", "jpg"}) || is_table(path) || !is_file(path)) continue;
-    // Playing a compressed bag leaves an unpacked twin; `rosbag reindex` and `compress` leave the original.
+    // Playing a compressed bag leaves a decompressed copy; `rosbag reindex` and `compress` leave the original.
     if (has_extension(path, {"zstd", "zst"}) && is_file(fs::path(path).replace_extension())) continue;
     if (path.stem().extension() == ".orig" && is_file(folder / path.stem().stem().concat(path.extension().string())))
       continue;

@@ -14,10 +14,10 @@ std::string_view bytes_of(std::span<T> values) {
   return {reinterpret_cast<const char*>(values.data()), values.size_bytes()};
 }
 
-/// Makes the folder, with any on its way, and checks that files can be made in it.
+/// Makes the folder, with any missing parents, and checks that files can be made in it.
 void prepare_output_folder(const std::filesystem::path& folder);
 
-/// A buffered file that appears under its name only once it is whole. Until then, an older file stays as it is.
+/// A buffered file that appears under its name only once it is complete. Until then, an older file stays as it is.
 class OutputFile {
  public:
   explicit OutputFile(std::filesystem::path path);
@@ -38,10 +38,10 @@ class OutputFile {
 /// Writes a whole OutputFile.
 void write_file(const std::filesystem::path& path, std::string_view content);
 
-/// A nameless temporary file, written and then read back. Not even a crash leaves it behind.
+/// An unlinked temporary file, written and then read back. Not even a crash leaves it behind.
 class Spool {
  public:
-  /// It goes in `folder`, since the system's temporary folder is often memory.
+  /// It goes in `folder`, since the system's temporary folder is often in RAM.
   explicit Spool(std::filesystem::path folder);
 
   void write(std::string_view bytes);

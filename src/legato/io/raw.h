@@ -1,13 +1,14 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "legato/core/time.h"
-#include "legato/io/bytes.h"
 
-// Sensor data as a file holds it: in the sensor's units, on its clock.
+// Sensor data as a driver or a file gives it: in the sensor's units, on the sensor's clock.
 namespace legato::io {
 
 /// Numbered as in sensor_msgs/PointField.
@@ -25,7 +26,7 @@ struct PointField {
   FieldType type = FieldType::kF32;
 };
 
-/// A view of points. Readers hand out only clouds whose every field of every point lies within `data`.
+/// Points in the layout of sensor_msgs/PointCloud2. It does not own `data`.
 struct RawCloud {
   Time stamp{};
   std::string frame{};
@@ -33,18 +34,13 @@ struct RawCloud {
   uint32_t point_step = 0, row_step = 0;
   bool big_endian = false;
   std::vector<PointField> fields{};
-  Bytes data{};
+  std::string_view data{};
   Time sweep{};  ///< How long the sweep took, where a data set says so.
 
   size_t size() const { return size_t{height} * width; }
 };
 
-/// Establishes that promise: drops fields that lie outside the point and mends `row_step`, or throws Malformed.
-void check_layout(RawCloud& cloud);
-/// These throw Malformed beyond the limits.
-void check_point_count(uint64_t count);
-Time to_stamp(int64_t nanoseconds);
-
+/// As in sensor_msgs/Imu, in any of the usual units.
 struct RawImu {
   Time stamp{};
   std::string frame{};
@@ -53,9 +49,34 @@ struct RawImu {
   bool has_gyro = true;
 };
 
+/// A transform between two named frames, as on /tf_static.
 struct RawTransform {
   std::string parent, child;
   std::array<double, 7> parent_from_child{0, 0, 0, 0, 0, 0, 1};  ///< x, y, z, qx, qy, qz, qw
+};
+
+/// A velocity, as in geometry_msgs/TwistStamped or in the twist of nav_msgs/Odometry: m/s and rad/s.
+struct RawTwist {
+  Time stamp{};
+  std::string frame{};
+  std::array<double, 3> linear{}, angular{};  ///< NaN where it is not measured.
+};
+
+/// As in geometry_msgs/WrenchStamped: N and N m.
+struct RawWrench {
+  Time stamp{};
+  std::string frame{};
+  std::array<double, 3> force{}, torque{};
+};
+
+/// As in sensor_msgs/NavSatFix.
+struct RawFix {
+  Time stamp{};
+  std::string frame{};
+  double latitude = 0, longitude = 0;  ///< Degrees.
+  double height = 0;                   ///< m above the ellipsoid, or NaN.
+  std::array<double, 3> sigma{};       ///< East, north and up, m. Zero if unknown.
+  bool valid = true;                   ///< False if the receiver has no solution.
 };
 
 }  // namespace legato::io

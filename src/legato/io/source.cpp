@@ -20,4 +20,22 @@ std::string DamageLog::summary() const {
   return text;
 }
 
+std::optional<Time> stamp_of(const Payload& payload) {
+  return std::visit(
+      [](const auto& content) -> std::optional<Time> {
+        if constexpr (requires { content.stamp; }) return content.stamp;
+        return std::nullopt;
+      },
+      payload);
+}
+
+void Source::attach(Topic topic, Opener opener) {
+  attached_[topics.size()] = std::move(opener);
+  topics.push_back(std::move(topic));
+}
+
+std::unique_ptr<Cursor> Source::open(size_t topic, Time from) {
+  return is_attached(topic) ? attached_[topic](from) : read(topic, from);
+}
+
 }  // namespace legato::io

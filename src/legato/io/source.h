@@ -1,17 +1,19 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
 #include <variant>
 
+#include "legato/io/bytes.h"
 #include "legato/io/raw.h"
 
-// What every bag and folder looks like from above: topics, each of which can be read on its own.
+// The common interface of all bags and folders: topics, each of which can be read on its own.
 namespace legato::io {
 
-enum class Content : uint8_t { kClouds, kImu, kTransforms, kText, kPackets, kOther };
+enum class Content : uint8_t { kClouds, kImu, kTransforms, kText, kPackets, kTwist, kWrench, kFix, kOther };
 
 struct Topic {
   std::string name;
@@ -26,9 +28,14 @@ struct Topic {
   bool gyro_in_degrees = false;
 };
 
+using Payload = std::variant<RawCloud, RawImu, std::vector<RawTransform>, std::string, RawTwist, RawWrench, RawFix>;
+
+/// Nothing for a payload that has no single stamp.
+std::optional<Time> stamp_of(const Payload& payload);
+
 struct Message {
   Time received{};  ///< On the recorder's clock. In a folder, the stamp.
-  std::variant<RawCloud, RawImu, std::vector<RawTransform>, std::string> content;
+  Payload content;
 };
 
 /// One topic's messages in the order they were received. It must not outlive its Source.
@@ -55,12 +62,20 @@ class DamageLog {
 
 class Source {
  public:
+  using Opener = std::function<std::unique_ptr<Cursor>(Time from)>;
+
   virtual ~Source() = default;
 
   /// `topic` indexes `topics`. Messages received before `from` may be left out.
   virtual std::unique_ptr<Cursor> read(size_t topic, Time from = Time::min()) = 0;
   /// When each message of these topics was received, in order; from an index where there is one.
   virtual std::vector<std::vector<Time>> receive_times(const std::vector<size_t>& topics) = 0;
+
+  /// Adds a topic that is read from a file beside the recording. Only `open` reads it.
+  void attach(Topic topic, Opener opener);
+  bool is_attached(size_t topic) const { return attached_.contains(topic); }
+  /// Like `read`, for any topic.
+  std::unique_ptr<Cursor> open(size_t topic, Time from = Time::min());
 
   std::string name;    ///< The path, for messages.
   std::string format;  ///< "ROS 1 bag, lz4, 3 files"
@@ -69,6 +84,9 @@ class Source {
   bool has_receive_times = true;  ///< False if they are only the stamps again.
   std::vector<std::string> notes;
   DamageLog damage;
+
+ private:
+  std::map<size_t, Opener> attached_;
 };
 
 struct SourceOptions {
@@ -76,7 +94,7 @@ struct SourceOptions {
   std::vector<std::string> bin_fields{};              ///< The f32 values of a point in a .bin file.
 };
 
-/// Tells the format by content. Throws InputError.
+/// Detects the format from the content. Throws InputError.
 std::unique_ptr<Source> open_source(const std::vector<std::filesystem::path>& paths, const SourceOptions& options = {});
 
 }  // namespace legato::io

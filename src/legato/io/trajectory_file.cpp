@@ -6,7 +6,7 @@
 #include <array>
 
 #include "legato/io/input_file.h"
-#include "legato/io/text_table.h"
+#include "legato/io/tables/text_table.h"
 
 namespace legato {
 namespace {
@@ -114,20 +114,20 @@ TrajectoryFile read_trajectory(const std::filesystem::path& path) {
   do {
     if (!named && table.size() != width) {
       table.fail(
-          fmt::format("there are {} values, but the first pose has {}. Mend or delete the line.", table.size(), width));
+          fmt::format("there are {} values, but the first pose has {}. Fix or delete the line.", table.size(), width));
     }
-    if (file.poses.size() == kMaxPoses) table.fail("the limit is 20 million poses. Split or thin the file.");
+    if (file.poses.size() == kMaxPoses) table.fail("the limit is 20 million poses. Split or downsample the file.");
     Time time = layout.time ? table.time(*layout.time, unit) : std::chrono::seconds(file.poses.size());
     if (std::abs(to_seconds(time)) > 4.5e9) table.fail("the time is beyond the year 2100. Give it in seconds.");
     if (layout.nanoseconds) time += read_nanoseconds(table, *layout.nanoseconds);
     file.poses.push_back({time, read_pose(table, layout)});
     if (file.poses.back().world_from_body.translation().cwiseAbs().maxCoeff() > 1e12) {
-      table.fail("the position is beyond 1e12 m. Mend or delete the line.");
+      table.fail("the position is beyond 1e12 m. Fix or delete the line.");
     }
   } while (table.next());
   file.reordered = !std::ranges::is_sorted(file.poses, {}, &StampedPose::time);
   std::ranges::stable_sort(file.poses, {}, &StampedPose::time);
-  // A few repeats are a logger's habit. Many mean that the times have lost digits, and any match would be wrong.
+  // Loggers often write a few duplicate times. Many mean that the times have lost digits, and any match would be wrong.
   const size_t count = file.poses.size();
   const auto same_time = [](const StampedPose& a, const StampedPose& b) { return a.time == b.time; };
   file.poses.erase(std::unique(file.poses.begin(), file.poses.end(), same_time), file.poses.end());

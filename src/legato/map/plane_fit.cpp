@@ -30,7 +30,7 @@ PlaneFit fit_plane(const Moments& m) {
   const double half_sum = (trace - least) / 2;
   const double half_gap = std::sqrt(std::max(0.0, half_sum * half_sum - minors + 2 * least * half_sum));
 
-  // Each column of the adjugate of C − λI lies along the eigenvector. The longest holds the most digits.
+  // Each column of the adjugate of C − λI lies along the eigenvector. The longest is the most accurate.
   const double a = xx - least, b = yy - least, c = zz - least;
   const double along_x = b * c - yz * yz, along_y = a * c - xz * xz, along_z = a * b - xy * xy;
   const double across_xy = xz * yz - xy * c, across_xz = xy * yz - xz * b, across_yz = xy * xz - yz * a;

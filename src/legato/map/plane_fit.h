@@ -15,7 +15,7 @@ struct Moments {
     count += 1, x += px, y += py, z += pz;
     xx += px * px, xy += px * py, xz += px * pz, yy += py * py, yz += py * pz, zz += pz * pz;
   }
-  /// Forgets that share of the points.
+  /// Scales the sums by `keep`, to forget part of the points.
   void fade(float keep);
 };
 

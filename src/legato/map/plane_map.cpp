@@ -22,13 +22,23 @@ constexpr int kEagerLevel = 3;
 constexpr float kEagerCount = 12;
 /// A smaller plane has a noisier normal, so it must have less than this share of the variance to be preferred.
 constexpr float kFinerGain = 0.7F;
-/// A settled plane takes the points within this many standard deviations.
+/// A settled plane accepts points within this many standard deviations. The others are outliers.
 constexpr float kGate = 4;
-/// A voxel starts afresh when one in kDissentStep + 1 of its points fails the gate for long enough, and soon when it is
-/// seen from behind: the other side of a wall or a step is another surface.
-constexpr int kDissentStep = 3;
+/// An outlier adds this to a voxel's outlier count, and an inlier subtracts 1. So the count rises when more than one in
+/// kOutlierStep + 1 points is an outlier.
+constexpr int kOutlierStep = 3;
+/// A point seen from behind adds this, because the other side of a wall or a step is another surface.
 constexpr int kBackSideStep = 25;
-constexpr int kMostDissent = 250;
+/// A voxel is reset when its outlier count exceeds this.
+constexpr int kMostOutliers = 250;
+/// Range noise of a common lidar, used until it is estimated from the planes, m.
+constexpr double kFirstNoise = 0.02;
+/// Lower limit of the range noise, m. Beam and pose errors are this large, but do not show within one plane.
+constexpr double kLeastNoise = 0.015;
+/// The range noise is this quantile of the planes' estimates. The thicker planes are rough or curved.
+constexpr double kNoiseQuantile = 0.25;
+/// Memory of the noise estimate, in planes.
+constexpr double kNoiseMemory = 2000;
 /// Marks a voxel that is waiting to be fitted.
 constexpr std::uint16_t kDue = Voxel::kNever - 1;
 
@@ -37,15 +47,15 @@ using Children = std::array<Voxel, 8>;
 
 struct Root {
   Voxel* voxel;
-  bool seen = true;  ///< Since eviction last came by.
+  bool seen = true;  ///< Since the last eviction pass reached it.
 };
 
 struct KeyHash {
   size_t operator()(std::uint64_t key) const { return (key * 0x9E3779B97F4A7C15ULL) >> 32; }
 };
 
-/// Points on their way down from the roots. All of them take one level before any takes the next, so that the voxels
-/// they wait for are fetched together.
+/// Octree traversal for a batch of points. All points descend one level before any descends the next, so that their
+/// voxels are prefetched together.
 class Descent {
  public:
   static constexpr int kMostPoints = 256;
@@ -54,7 +64,7 @@ class Descent {
     Voxel* voxel;
     int point;
   };
-  /// A point against the plane of the voxel that it is in.
+  /// A point relative to its voxel and that voxel's plane.
   struct Place {
     float x, y, z;  ///< About the voxel's centre.
     float distance;
@@ -133,16 +143,16 @@ class Descent {
   std::array<Visit, kMostPoints> visits_;
 };
 
-/// Whether the voxel takes a point for one of its own.
+/// Whether the voxel accepts a point as an inlier. Updates its outlier count.
 bool admits(Voxel& voxel, const Descent::Place& place) {
   const float gate = voxel.settled ? kGate * voxel.deviation() : kMapReach;
   if (place.faces && std::abs(place.distance) < gate) [[likely]] {
-    voxel.dissent -= static_cast<int>(voxel.dissent > 0);
+    voxel.outliers -= static_cast<int>(voxel.outliers > 0);
     return true;
   }
-  const int dissent = voxel.dissent + (place.faces ? kDissentStep : kBackSideStep);
-  voxel.dissent = static_cast<std::uint8_t>(dissent);
-  if (dissent > kMostDissent) voxel = Voxel{.children = voxel.children};
+  const int outliers = voxel.outliers + (place.faces ? kOutlierStep : kBackSideStep);
+  voxel.outliers = static_cast<std::uint8_t>(outliers);
+  if (outliers > kMostOutliers) voxel = Voxel{.children = voxel.children};
   return false;
 }
 
@@ -182,7 +192,18 @@ struct PlaneMap::Impl {
     return found->second.voxel;
   }
 
-  /// Drops the oldest roots, but gives each that was seen since its last turn another.
+  void learn_noise() {
+    constexpr size_t kLeastPlanes = 16;
+    if (noises.size() < kLeastPlanes) return;
+    const auto count = static_cast<double>(noises.size());
+    const auto quantile = noises.begin() + static_cast<std::ptrdiff_t>(kNoiseQuantile * count);
+    std::nth_element(noises.begin(), quantile, noises.end());
+    noise_evidence = std::min(noise_evidence, kNoiseMemory) + count;
+    noise = std::max(kLeastNoise, std::lerp(noise, *quantile, count / noise_evidence));
+    noises.clear();
+  }
+
+  /// Second-chance eviction: drops the oldest roots, but requeues those that were seen since the last pass.
   void evict() {
     while (bytes > max_bytes) {
       auto oldest = roots.find(queue.front());
@@ -209,6 +230,9 @@ struct PlaneMap::Impl {
   std::deque<std::uint64_t> queue;
   std::vector<Due> due;
   size_t bytes = 0;
+  double noise = kFirstNoise;
+  double noise_evidence = 0;  ///< Number of planes in the noise estimate.
+  std::vector<double> noises;
 };
 
 PlaneMap::PlaneMap(double finest_voxel, size_t max_bytes) : impl_(std::make_unique<Impl>(finest_voxel, max_bytes)) {}
@@ -218,6 +242,7 @@ PlaneMap::~PlaneMap() = default;
 
 void PlaneMap::clear() { impl_ = std::make_unique<Impl>(impl_->finest, impl_->max_bytes); }
 bool PlaneMap::empty() const { return impl_->roots.empty(); }
+double PlaneMap::noise() const { return impl_->noise; }
 size_t PlaneMap::bytes() const { return impl_->bytes; }
 
 MapFrame PlaneMap::frame_near(const Vector3& position) const {
@@ -257,15 +282,17 @@ void PlaneMap::refit(const Vector3& sensor) {
   Impl& map = *impl_;
   const Vector3 on_grid = map.grid_from_world * sensor;
   for (const auto& [voxel, centre, level] : map.due) {
-    if (voxel->moments.count < 3) continue;  // It has started afresh since.
-    const bool thick = voxel->refit(on_grid - centre, map.finest * static_cast<float>(1 << level));
+    if (voxel->moments.count < 3) continue;  // It has been reset since it was queued.
+    const auto [thick, noise] = voxel->refit(on_grid - centre, map.finest * static_cast<float>(1 << level), map.noise);
+    if (noise > 0) map.noises.push_back(noise);
     if (thick && level > 0 && voxel->children == nullptr) map.split(*voxel);
   }
   map.due.clear();
+  map.learn_noise();
   map.evict();
 }
 
-void PlaneMap::match(const MapFrame& frame, PointSpan points, float slack, PlaneSpan<float> planes) const {
+void PlaneMap::match(const MapFrame& frame, PointSpan points, float radius, PlaneSpan<float> planes) const {
   const Impl& map = *impl_;
   const auto root_for = [&map](std::uint64_t key) {
     const auto found = map.roots.find(key);
@@ -278,9 +305,9 @@ void PlaneMap::match(const MapFrame& frame, PointSpan points, float slack, Plane
   const Voxel none;
   std::array<Best, Descent::kMostPoints> bests;
   const auto visit = [&](int i, const Voxel& voxel, const Descent::Place& place, int /*level*/) {
-    // A plane that the point is far from gives way to any other, however thin it is.
+    // Any other plane is preferred to one that is far from the point, however thin that one is.
     const float variance = voxel.deviation() * voxel.deviation(), squared = place.distance * place.distance;
-    const float cost = std::max(variance, squared / 9 - slack * slack);
+    const float cost = std::max(variance, squared / 9 - radius * radius);
     const int better =
         static_cast<int>(voxel.sigma > 0) & static_cast<int>(place.faces) & static_cast<int>(cost < bests[i].to_beat);
     // Chosen by index, as a branch here would be mispredicted half of the time.
@@ -298,6 +325,7 @@ void PlaneMap::match(const MapFrame& frame, PointSpan points, float slack, Plane
       planes.y[i] = Voxel::kNormalUnit * static_cast<float>(voxel.normal[1]);
       planes.z[i] = Voxel::kNormalUnit * static_cast<float>(voxel.normal[2]);
       planes.offset[i] = best.distance - voxel.along_normal(points.x[i], points.y[i], points.z[i]);
+      planes.tilt[i] = Voxel::kTilts[voxel.tilt];
       planes.precision[i] = voxel.sigma == 0 ? 0 : 1 / (voxel.deviation() * voxel.deviation());
     }
   }

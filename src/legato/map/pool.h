@@ -7,8 +7,8 @@
 
 namespace legato {
 
-/// Owns objects that stay in place, and uses again those that are given back. From the heap, aligned objects that come
-/// and go leave gaps which no later one fits, so that memory creeps up for hours.
+/// An object pool with stable addresses. Allocating and freeing aligned objects on the heap fragments it, so that
+/// memory grows for hours.
 template <typename T>
 class Pool {
  public:

@@ -7,74 +7,91 @@
 namespace legato {
 namespace {
 
-/// A plane through few points looks thinner than it is, so it is counted with kPriorPoints more at kPriorNoise.
-constexpr double kPriorNoise = 0.02;
+/// A plane through few points looks thinner than it is, so this many virtual points with the range noise are added.
 constexpr double kPriorPoints = 4;
-/// No surface is taken to be smoother than this, m.
-constexpr double kLeastThickness = 0.01;
-/// One ring of a lidar is a line, widened by range noise. A plane must be wider, in metres and as a share of its voxel.
-constexpr double kLeastWidth = 0.04;
+/// Lower limit of a surface's thickness, in multiples of the range noise.
+constexpr double kLeastThickness = 0.5;
+/// A thicker voxel is split, in multiples of the range noise.
+constexpr double kSplitThickness = 1.25;
+/// A thicker plane never settles, in multiples of the range noise.
+constexpr double kSettledThickness = 2;
+/// Smallest width of a plane, in multiples of the range noise. One lidar ring is only a line widened by that noise.
+constexpr double kLeastWidth = 2;
+/// Smallest width of a plane, as a fraction of its voxel's edge.
 constexpr double kLeastWidthShare = 0.06;
-/// The most variance across a plane, as a share of that along its shorter side.
+/// Range noise lies along the rays, and tilts a fit by sin θ cos θ times its share of the variance along the plane.
+/// This is a typical value of that factor, θ being the incidence.
+constexpr double kRayBias = 0.25;
+/// Planarity limit: variance along the normal beyond the noise, as a fraction of that along the shorter side.
 constexpr double kMostRoundness = 0.14;
-/// A round patch is a curved or a rough one, whose fit depends on the point of view. Its variance is raised.
+/// Inflates the variance of a patch with low planarity. It is curved or rough, so its fit depends on the viewpoint.
 constexpr double kRoundnessPenalty = 100;
-/// One ring that bends round a corner lies in a plane too, but that plane passes through the sensor.
+/// Smallest cosine of the incidence angle. One ring across a corner is planar too, but that plane contains the sensor.
 constexpr double kLeastIncidence = 0.01;
 
-/// What a plane has of variance beyond kPriorNoise² is shape, not noise, and does harm in two ways. Where the view
-/// ends, a slice of anything looks like a plane that lies along the rays. So it must be seen more steeply: this is the
-/// least squared incidence, for a shape variance equal to the variance along the plane.
+/// A plane's variance beyond the noise is called shape variance. At the edge of the field of view, a slice of any shape
+/// looks like a plane along the rays. So such a plane must be seen more from the front: this is the smallest squared
+/// cosine of the incidence angle, for a shape variance equal to the variance along the plane.
 constexpr double kSliceIncidence = 2;
-/// And the points on it share their error, so they do not average out. This is about how many fall in a steradian.
+/// Points on one plane share its shape error, so it does not average out.
+/// This is about the number of points per steradian.
 constexpr double kSharingPoints = 1000;
 
-constexpr double kSplitThickness = 0.025;
 constexpr double kSplitCount = 20;
-/// Voxels that look smaller than this angle get too few points to be worth having.
+/// Voxels that subtend a smaller angle get too few points to be useful, rad.
 constexpr double kLeastAngle = 0.012;
 
 constexpr double kGrowth = 1.3;
-constexpr int kSettledFits = 8;
-constexpr double kSettledThickness = 0.04;
+constexpr int kSettledFits = 7;
 
-/// Floats hold the moments of this many points. A plane that has them is left alone, so it cannot creep.
+/// Single precision is enough for the moments of this many points. A settled plane is then frozen, so it cannot drift.
 constexpr double kFullCount = 8000;
 
 }  // namespace
 
-bool Voxel::refit(const Vector3& sensor, double size) {
+Voxel::Refit Voxel::refit(const Vector3& sensor, double size, double noise) {
+  const double variance = noise * noise;
   const double count = moments.count;
   PlaneFit fit = fit_plane(moments);
   const auto [across, width, length] = fit.spread;
   const Vector3 ray = fit.centroid - sensor;
   if (fit.normal.dot(ray) > 0) fit.normal = -fit.normal;
-  const double least_width = std::max(std::min(kLeastWidth, 0.2 * size), kLeastWidthShare * size);
-  const double thickness = (count * across + kPriorPoints * kPriorNoise * kPriorNoise) / (count + kPriorPoints - 3);
-  const double shape = std::max(0.0, across - kPriorNoise * kPriorNoise), squared_range = ray.squaredNorm();
-  // A first fit is often to a sliver at the edge of the view, so it takes a second to make a plane.
-  const bool planar = fits > 0 && width > least_width * least_width && thickness < kMostRoundness * width &&
+  const double least_width = std::max(std::min(kLeastWidth * noise, 0.2 * size), kLeastWidthShare * size);
+  const double thickness = (count * across + kPriorPoints * variance) / (count + kPriorPoints - 3);
+  const double shape = std::max(0.0, across - variance), squared_range = ray.squaredNorm();
+  // The first fit is often to a thin strip at the edge of the field of view, so a plane needs a second fit.
+  const bool planar = fits > 0 && width > least_width * least_width && thickness - variance < kMostRoundness * width &&
                       std::pow(fit.normal.dot(ray), 2) >
                           (kLeastIncidence * kLeastIncidence + kSliceIncidence * shape / width) * squared_range;
 
   const double inflation = (1 + 6 / count) * (1 + kRoundnessPenalty * thickness / width);
   const double solid_angle = std::min(1.0, 12 * std::sqrt(std::abs(width * length)) / squared_range);
-  const double deviation =
-      std::sqrt((thickness + kLeastThickness * kLeastThickness) * inflation + kSharingPoints * solid_angle * shape);
+  const double deviation = std::sqrt((thickness + kLeastThickness * kLeastThickness * variance) * inflation +
+                                     kSharingPoints * solid_angle * shape);
   sigma = planar ? static_cast<std::uint16_t>(std::min<double>(deviation / kSigmaUnit, kNever)) : 0;
   for (int i = 0; i < 3; ++i)
     normal[i] = planar ? static_cast<std::int16_t>(fit.normal[i] / kNormalUnit) : std::int16_t{0};
   offset = -along_normal(static_cast<float>(fit.centroid.x()), static_cast<float>(fit.centroid.y()),
                          static_cast<float>(fit.centroid.z()));
 
+  // Noise averages out of the normal, and shape does not.
+  const double sure_shape = std::max(0.0, across - variance * (1 + std::sqrt(8 / count)));
+  const double squared_tilt = (thickness / count + sure_shape) / width + std::pow(kRayBias * variance / width, 2);
+  tilt = 0;
+  while (planar && tilt < kTilts.size() - 1 && kTilts[tilt] * kTilts[tilt + 1] > squared_tilt) ++tilt;
+
   fits = std::min(fits + 1, kSettledFits);
-  settled = planar && fits == kSettledFits && thickness < kSettledThickness * kSettledThickness;
+  settled = planar && fits == kSettledFits && thickness < kSettledThickness * kSettledThickness * variance;
   const bool full = count >= kFullCount;
   if (full && !settled) moments.fade(0.5F);
   next_fit = full && settled ? kNever : static_cast<std::uint16_t>(std::min(moments.count * kGrowth + 1, kFullCount));
 
-  return count >= kSplitCount && across > kSplitThickness * kSplitThickness &&
-         size * size > 4 * kLeastAngle * kLeastAngle * squared_range;
+  const bool thick = count >= kSplitCount && across > kSplitThickness * kSplitThickness * variance &&
+                     size * size > 4 * kLeastAngle * kLeastAngle * squared_range;
+  // Range noise lies along the rays, so it shows in planes that are seen from the front.
+  const double incidence = -fit.normal.dot(ray) / std::sqrt(squared_range);
+  const bool shows = count >= kSplitCount && incidence > 0.5 && across < kMostRoundness * width;
+  return {thick, shows ? std::sqrt(std::max(across, 0.0) * count / (count - 3)) / incidence : 0};
 }
 
 }  // namespace legato

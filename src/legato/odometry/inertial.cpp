@@ -1,182 +1,147 @@
 #include "legato/odometry/inertial.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
+
+#include "legato/odometry/prediction.h"
 
 namespace legato {
 namespace {
 
 using std::chrono::milliseconds;
 
-/// A slow IMU may have no sample within a scan.
-constexpr Time kUpMargin = milliseconds(100), kOldestUp = milliseconds(500);
-constexpr Time kLongestTurn = milliseconds(300);
-
-constexpr int kTurnsPerCheck = 4;
-/// The longest pauses of a Gyro::kFast and of a Gyro::kSlow.
-constexpr Time kFastGyroPause = milliseconds(25), kSlowGyroPause = milliseconds(120);
-
-/// A sound gyro never misses a scan's attitude by this much, rad.
-constexpr double kContradiction = 0.03;
-/// Nor does a scan agree with the map as little as this. But only at this rate of turn, rad/s, can a gyro be the cause.
-constexpr double kPoorAgreement = 0.6;
-constexpr double kBriskRate = 0.5;
+/// The longest interval between samples of a Gyro::kFast.
+constexpr Time kFastPause = milliseconds(25);
+/// The longest interval between samples of a Gyro::kSlow, which may have no sample within a scan.
+constexpr Time kSlowPause = milliseconds(120);
+/// Random walk of gravity's direction, rad/√s. The map tilts as it drifts.
+constexpr double kGravityWalk = 5e-5;
 
 }  // namespace
 
-Inertial::Inertial(const OdometryOptions& options, Calibrator calibrator)
-    : kind_(options.estimator), knot_spacing_(from_seconds(options.knot_spacing)), calibrator_(std::move(calibrator)) {
-  for (const ImuMounting& imu : calibrator_.rig().imus) {
-    streams_.emplace_back(static_cast<int>(streams_.size()));
-    if (calibrator_.enabled()) aligners_.emplace_back(imu.delay);
+Inertial::Inertial(const OdometryOptions& options, std::span<const Imu::Start> starts, const Pose& body_from_lidar,
+                   Belief& belief)
+    : options_(options) {
+  const ImuAxes axes = options.estimator == EstimatorKind::kLio  ? ~ImuAxes()
+                       : options.estimator == EstimatorKind::kLo ? ImuAxes()
+                                                                 : kGyroAxes;
+  const ImuSettings settings{axes,
+                             options.gyro_noise,
+                             options.accel_noise,
+                             options.gyro_bias_walk,
+                             options.accel_bias_walk,
+                             options.gravity,
+                             options.centripetal,
+                             options.calibrate && axes.any()};
+  for (const Imu::Start& start : starts) imus_.emplace_back(settings, start, body_from_lidar, belief);
+}
+
+std::optional<Vector3> Inertial::measured_up(Interval span, const Parameters& parameters) const {
+  Vector3 sum = Vector3::Zero();
+  for (const Time margin : {Time(0), kSlowPause, 4 * kSlowPause}) {
+    for (const Imu& imu : imus_) sum += imu.force_sum({span.begin - margin, span.end + margin}, parameters);
+    if (!sum.isZero()) return sum.normalized();
   }
-  choose_axes();
+  return std::nullopt;
 }
 
-void Inertial::choose_axes() {
-  for (int imu = 0; imu < static_cast<int>(streams_.size()); ++imu) {
-    const bool used = kind_ != EstimatorKind::kLo && calibrator_.usable(imu);
-    streams_[imu].use(used && kind_ == EstimatorKind::kLio && feels_up(imu), used);
-  }
-}
-
-bool Inertial::feels_up(int imu) const {
-  return calibrator_.usable(imu) && calibrator_.rig().imus[imu].use_accelerometer;
-}
-
-void Inertial::add(const ImuSample& sample) {
-  ImuStream& stream = streams_[sample.imu];
-  if (!stream.add(sample) || aligners_.empty()) return;
-  const Vector3 rate(sample.angular_velocity.data());
-  if (!stream.gyro_clipped(rate)) aligners_[sample.imu].add_gyro(sample.stamp, rate);
-}
-
-std::optional<Vector3> Inertial::felt_up(Interval span, const Parameters& parameters) const {
-  const Interval times{parameters.time_of(span.begin), parameters.time_of(span.end)};
-  Vector3 sum = Vector3::Zero(), earlier = Vector3::Zero();
-  for (int imu = 0; imu < static_cast<int>(streams_.size()); ++imu) {
-    for (size_t i = 0; feels_up(imu) && i < streams_[imu].waiting(); ++i) {
-      const ImuFactor sample = streams_[imu].peek(i, parameters);
-      if (sample.time > times.end + (sum.isZero() ? kUpMargin : Time(0))) break;
-      const Vector3 force = parameters.body_from_imu(imu).linear() * sample.value.head<3>();
-      if (sample.time >= times.begin) {
-        sum += force;
-      } else if (sample.time >= times.begin - kOldestUp) {
-        earlier = force;
-      }
-    }
-  }
-  if (sum.isZero()) sum = earlier;
-  return sum.isZero() ? std::nullopt : std::optional(sum.normalized());
-}
-
-bool Inertial::measures_turn(Interval times, Time pause, const Parameters& parameters) const {
-  return std::any_of(streams_.begin(), streams_.end(), [&](const ImuStream& stream) {
-    // The window already has the samples up to its last knot.
-    Time covered = times.begin + knot_spacing_;
-    bool any = false;
-    for (size_t i = 0; i < stream.waiting() && (!any || covered < times.end); ++i) {
-      const ImuFactor sample = stream.peek(i, parameters);
-      if (sample.time > covered + pause) break;
-      if (!sample.usable[3] || !sample.usable[4] || !sample.usable[5]) continue;
-      any = true;
-      covered = std::max(covered, sample.time);
-    }
-    return any && covered + pause >= times.end;
-  });
+bool Inertial::uses_accelerometer() const {
+  return std::ranges::any_of(imus_, [](const Imu& imu) { return (imu.axes() & kAccelAxes).any(); });
 }
 
 Gyro Inertial::gyro_during(Interval span, const Parameters& parameters) const {
-  const Interval times{parameters.time_of(span.begin), parameters.time_of(span.end)};
-  if (measures_turn(times, kFastGyroPause, parameters)) return Gyro::kFast;
-  return measures_turn(times, kSlowGyroPause, parameters) ? Gyro::kSlow : Gyro::kNone;
+  thread_local std::vector<BodySample> samples;
+  Gyro best = Gyro::kNone;
+  for (const Imu& imu : imus_) {
+    samples.clear();
+    imu.samples({span.begin - kSlowPause, span.end + kSlowPause}, parameters, samples);
+    std::erase_if(samples, [](const BodySample& sample) { return (sample.axes & kGyroAxes) != kGyroAxes; });
+    if (samples.empty()) continue;
+    Time pause = std::max(samples.front().time - span.begin, span.end - samples.back().time);
+    for (size_t i = 1; i < samples.size(); ++i) {
+      if (samples[i].time > span.begin && samples[i - 1].time <= span.end)
+        pause = std::max(pause, samples[i].time - samples[i - 1].time);
+    }
+    best = std::max(best, pause <= kFastPause ? Gyro::kFast : pause <= kSlowPause ? Gyro::kSlow : Gyro::kNone);
+  }
+  return best;
 }
 
-void Inertial::check(const PendingScan& scan, const Tracker::Outcome& outcome, const Window& window) {
-  if (scan.gyro != Gyro::kFast || scan.blind() || !calibrator_.any_on_trial()) return;
-  const bool brisk = window.lidar_at(scan.middle()).velocity.tail<3>().norm() > kBriskRate;
-  contradicted_ = contradicted_ || outcome.missed > kContradiction || (brisk && outcome.fit.agreement < kPoorAgreement);
+Vector3 Inertial::up(const Parameters& parameters) const {
+  return force_sum_.isZero() ? parameters.up() : force_sum_.normalized();
 }
 
-void Inertial::retire(const Window& window, Interval span, Health& health) {
-  const Time begin = window.time_of(span.begin), end = window.time_of(span.end);
-  for (int k = window.segment_at(begin); k <= window.segment_at(end); ++k) {
-    for (const ImuFactor& sample : window.factors(k).imu) {
-      if (sample.time < begin || sample.time > end) continue;
-      health.imu_samples += sample.usable.any() ? 1 : 0;
-      health.clipped_samples += sample.clipped ? 1 : 0;
-      if (kind_ == EstimatorKind::kLio || !feels_up(sample.imu)) continue;
-      force_sum_ += window.knots()[k].pose.linear() *
-                    (window.parameters().body_from_imu(sample.imu).linear() * sample.value.head<3>());
+void Inertial::level(Knot& first, Interval span, const Parameters& parameters) {
+  for (Imu& imu : imus_) imu.rewind();
+  const std::optional<Vector3> up = measured_up(span, parameters);
+  if (up) first.pose.linear() = so3::between(first.pose.linear() * *up, parameters.up()) * first.pose.linear();
+  knows_up_ = up.has_value();
+}
+
+void Inertial::predict(Window& window, Interval span, const Control* control) {
+  if (!knows_up_ && options_.estimator == EstimatorKind::kLio) {
+    const Knot last = window.knots().back();
+    if (const std::optional<Vector3> up =
+            measured_up({last.time - kFastPause, last.time + kFastPause}, window.parameters())) {
+      window.reset_gravity(last.pose.linear() * *up, kGravitySigma);
+      knows_up_ = true;
     }
   }
-  if (health.status == Status::kGood || health.status == Status::kDegenerate) {
-    compare_turns(window, span.begin + (span.end - span.begin) / 2);
-  } else {
-    last_attitude_.reset();
+  predict_knots(window, imus_, control, options_, span.end);
+}
+
+void Inertial::learn_noise(Window& window, Time from) {
+  window.learn_noise(from);
+  double seconds = std::clamp(to_seconds(window.span().end - learnt_until_.value_or(from)), 0.0, 1.0);
+  learnt_until_ = window.span().end;
+  for (int round = 0; round < 3; ++round, seconds = 0) {
+    bool raised = false;
+    for (Imu& imu : imus_) raised = imu.cover_systematic_errors(window, seconds) || raised;
+    if (!raised) return;
+    window.relinearize();
+    if (window.step()) window.compute_covariance();
   }
 }
 
-void Inertial::compare_turns(const Window& window, Time stamp) {
-  if (aligners_.empty()) return;
-  const Matrix3 attitude = window.lidar_at(stamp).pose.linear();
-  const auto last = std::exchange(last_attitude_, std::pair(stamp, attitude));
-  if (!last || stamp - last->first > kLongestTurn) return;
-  const Vector3 turn = so3::log(last->second.transpose() * attitude);
-  for (GyroAligner& aligner : aligners_) aligner.add_turn({last->first, stamp}, turn);
-  if (++turns_ % kTurnsPerCheck != 0 || unsettled()) return;
-  for (int imu = 0; imu < static_cast<int>(aligners_.size()); ++imu) {
-    using enum GyroAligner::Verdict;
-    const ImuMounting now = window.parameters().against_lidar(imu);
-    const GyroAligner::Alignment in_use{now.imu_from_lidar.linear(), now.delay};
-    const GyroAligner::Finding found =
-        aligners_[imu].find(calibrator_.rig().imus[imu].mounting_known ? std::optional(in_use) : std::nullopt);
-    const bool wrong = found.verdict == kWrong,
-               turned = wrong && found.alignment.imu_from_lidar != in_use.imu_from_lidar;
-    if (!turned &&
-        calibrator_.wandered(imu, window.parameters(), wrong ? std::optional(found.alignment.delay) : std::nullopt)) {
-      findings_.emplace_back(imu, GyroAligner::Finding{kUnfit});
-    } else if (wrong || found.verdict == kUnfit || (calibrator_.suspended(imu) && found.verdict != kUnknown)) {
-      findings_.emplace_back(imu, found);
-    } else if (found.verdict == kRight) {
-      calibrator_.trust(imu, true);
+void Inertial::walk(Window& window, double seconds) const {
+  for (int i = 0; i < Parameters::kGravitySize; ++i) window.diffuse_parameter(i, kGravityWalk * kGravityWalk * seconds);
+  for (const Imu& imu : imus_) imu.walk(window, seconds);
+}
+
+void Inertial::finalise(Window& window, PendingScan& scan) {
+  thread_local std::vector<BodySample> samples;
+  samples.clear();
+  Health& health = scan.health;
+  const bool fixed =
+      (health.status == Status::kGood || health.status == Status::kDegenerate) && health.weak_axis.isZero();
+  const Interval span{scan.span.begin, scan.span.end + Time(1)};
+  for (Imu& imu : imus_) {
+    imu.samples(span, window.parameters(), samples);
+    const Time delay = from_seconds(imu.alignment(window.parameters()).delay);
+    const ImuStream& stream = imu.stream();
+    health.clipped_samples += static_cast<int>(std::count_if(
+        stream.from(span.begin + delay), stream.from(span.end + delay),
+        [&](const ImuReading& reading) { return (stream.clipped(reading) & reading.valid & imu.axes()).any(); }));
+    if (scan.redundant) continue;
+    if (options_.estimator != EstimatorKind::kLio && fixed) {
+      const Interval around{std::min(span.begin, scan.middle() - kSlowPause / 2),
+                            std::max(span.end, scan.middle() + kSlowPause / 2)};
+      force_sum_ += window.at(scan.middle()).pose.linear() * imu.force_sum(around, window.parameters());
+    }
+    using enum Imu::Fixed;
+    if (imu.check(window, scan.middle(), health.status == Status::kGood ? kPose : fixed ? kAttitude : kNothing)) {
+      knows_up_ = false;
+      force_sum_.setZero();
     }
   }
+  health.imu_samples = static_cast<int>(samples.size());
 }
 
-std::optional<Vector3> Inertial::mean_up() const {
-  return force_sum_.isZero() ? std::nullopt : std::optional(force_sum_.normalized());
+void Inertial::suspend(Window& window) {
+  for (Imu& imu : imus_) imu.suspend(window);
 }
 
-bool Inertial::reconsider(Parameters& parameters) {
-  if (!unsettled()) return false;
-  // A finding has more to go on than the last scan has.
-  if (std::exchange(contradicted_, false) && findings_.empty()) {
-    calibrator_.suspend(parameters);
-    for (int imu = 0; imu < static_cast<int>(aligners_.size()); ++imu) {
-      if (calibrator_.suspended(imu)) aligners_[imu].forget_turns();
-    }
-    last_attitude_.reset();
-  }
-  for (const auto& [imu, found] : std::exchange(findings_, {})) {
-    using enum GyroAligner::Verdict;
-    if (found.verdict == kUnfit) calibrator_.disown(imu, parameters);
-    if (found.verdict == kWrong)
-      calibrator_.realign(imu, found.alignment.imu_from_lidar, found.alignment.delay, streams_[imu].rate(), parameters);
-    calibrator_.trust(imu, calibrator_.suspended(imu) && found.verdict != kCalm);
-  }
-  choose_axes();
-  return true;
-}
-
-void Inertial::warn(Interval lidar, const Parameters& parameters, std::vector<Warning>& warnings) const {
-  if (kind_ == EstimatorKind::kLo) return;
-  for (int imu = 0; imu < static_cast<int>(streams_.size()); ++imu) {
-    const std::string name = streams_.size() == 1 ? "The IMU" : fmt::format("IMU {}", imu + 1);
-    streams_[imu].warn(name, lidar, from_seconds(parameters.against_lidar(imu).delay), warnings);
-    calibrator_.warn(imu, name, parameters, warnings);
-  }
+void Inertial::inflate_noise(NoiseModel& noise, ImuAxes axes) const {
+  for (const Imu& imu : imus_) imu.inflate_noise(noise, axes);
 }
 
 }  // namespace legato

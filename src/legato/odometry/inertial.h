@@ -2,64 +2,54 @@
 
 #include <optional>
 #include <span>
-#include <utility>
 #include <vector>
 
-#include "legato/odometry/calibrator.h"
-#include "legato/odometry/gyro_aligner.h"
-#include "legato/odometry/imu_stream.h"
-#include "legato/odometry/options.h"
-#include "legato/odometry/tracker.h"
+#include "legato/odometry/scan_queue.h"
+#include "legato/sensors/control.h"
+#include "legato/sensors/imu/imu.h"
 
 namespace legato {
 
-/// The rig's IMUs together: their samples, which of them may be used, and what they say outside the window.
+/// Manages all IMUs of the rig.
 class Inertial {
  public:
-  Inertial(const OdometryOptions& options, Calibrator calibrator);
+  /// Angle between one accelerometer reading and gravity during fast motion, rad.
+  static constexpr double kGravitySigma = 0.5;
 
-  void add(const ImuSample& sample);
-  std::span<ImuStream> streams() { return streams_; }
-  std::span<const ImuStream> streams() const { return streams_; }
-  Calibrator& calibrator() { return calibrator_; }
-  const Calibrator& calibrator() const { return calibrator_; }
+  /// Adds their parameters and noises to the belief.
+  Inertial(const OdometryOptions& options, std::span<const Imu::Start> starts, const Pose& body_from_lidar,
+           Belief& belief);
 
-  /// The mean specific force, in the body's axes, of the waiting samples from about a scan's span. It points roughly
-  /// up.
-  std::optional<Vector3> felt_up(Interval span, const Parameters& parameters) const;
+  std::span<Imu> imus() { return imus_; }
+  std::span<const Imu> imus() const { return imus_; }
+
+  /// Measured gravity: the direction of the accelerometers' mean reading near a span, in the body frame.
+  std::optional<Vector3> measured_up(Interval span, const Parameters& parameters) const;
+  bool uses_accelerometer() const;
   Gyro gyro_during(Interval span, const Parameters& parameters) const;
-  /// Looks at how a scan fared, for a sign that a gyro which has yet to prove itself is grossly wrong.
-  void check(const PendingScan& scan, const Tracker::Outcome& outcome, const Window& window);
-  /// Takes note of a scan that leaves the window, and counts its samples into `health`.
-  void retire(const Window& window, Interval span, Health& health);
-  /// Where the window does not estimate gravity: up in the world, by the mean of all specific force so far.
-  std::optional<Vector3> mean_up() const;
+  /// The up direction in the world frame. If the window does not estimate it, it is the mean accelerometer reading.
+  Vector3 up(const Parameters& parameters) const;
+  /// Rotates a new window's first pose to align the measured gravity with the world's.
+  void level(Knot& first, Interval span, const Parameters& parameters);
 
-  bool contradicted() const { return contradicted_; }
-  /// Whether an IMU is to be suspended, taken back or realigned, for which the window must start again.
-  bool unsettled() const { return contradicted_ || !findings_.empty(); }
-  /// Does so, between windows. False if there was nothing to do.
-  bool reconsider(Parameters& parameters);
-
-  void warn(Interval lidar, const Parameters& parameters, std::vector<Warning>& warnings) const;
+  /// Adds the knots and the samples for a scan.
+  /// `control` may be null.
+  void predict(Window& window, Interval span, const Control* control);
+  /// Adapts the noise to the window's residuals since `from`. The covariance must be current, and is kept current.
+  void learn_noise(Window& window, Time from);
+  /// Applies the parameters' random walk for the time that has just been marginalised.
+  void walk(Window& window, double seconds) const;
+  /// Counts a final scan's IMU samples, and passes its pose to each IMU's consistency checks.
+  void finalise(Window& window, PendingScan& scan);
+  void suspend(Window& window);
+  void inflate_noise(NoiseModel& noise, ImuAxes axes) const;
 
  private:
-  bool feels_up(int imu) const;
-  /// Whether a gyro measures all three axes throughout those times, with no pause longer than `pause`.
-  bool measures_turn(Interval times, Time pause, const Parameters& parameters) const;
-  void choose_axes();
-  void compare_turns(const Window& window, Time stamp);
-
-  EstimatorKind kind_;
-  Time knot_spacing_;
-  Calibrator calibrator_;
-  std::vector<ImuStream> streams_;
-  std::vector<GyroAligner> aligners_;  ///< Empty if there is no calibrating.
-  std::vector<std::pair<int, GyroAligner::Finding>> findings_;
-  bool contradicted_ = false;
-  std::optional<std::pair<Time, Matrix3>> last_attitude_;  ///< The lidar's, at the last scan if that was tracked.
-  int turns_ = 0;
-  Vector3 force_sum_ = Vector3::Zero();
+  OdometryOptions options_;
+  std::vector<Imu> imus_;
+  bool knows_up_ = false;  ///< Gravity has been initialised since the accelerometers were last realigned.
+  std::optional<Time> learnt_until_;
+  Vector3 force_sum_ = Vector3::Zero();  ///< In the world.
 };
 
 }  // namespace legato

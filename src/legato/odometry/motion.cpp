@@ -1,31 +1,21 @@
 #include "legato/odometry/motion.h"
 
 #include <algorithm>
-#include <optional>
 
 #include "legato/core/lie.h"
 
 namespace legato {
 namespace {
 
-/// Before its first knot, as after a gap that no window spanned, a motion is known for no longer than this.
+/// A motion is extrapolated backwards from its first knot for at most this long, as after a gap between two windows.
 constexpr Time kBackwardReach = std::chrono::milliseconds(100);
 constexpr double kUnknownVariance = 100;
 
 class KnotMotion final : public Motion {
  public:
-  KnotMotion(const Window& window, Interval span, const Noise& noise, const OutsideErrors& errors)
-      : prior_(window.model().prior),
-        span_(span),
-        delay_(window.time_of(Time(0))),
-        imu_(window.parameters().imus[0]),
-        qc_(noise.qc()),
-        drift_(errors.drift) {
-    if (!errors.mounting.isZero(0)) {
-      const Matrix6 adjoint = se3::adjoint(window.parameters().body_from_lidar());
-      mounting_ = adjoint * Matrix6(errors.mounting * adjoint.transpose());
-    }
-    const int first = window.segment_at(span.begin + delay_), last = window.segment_at(span.end + delay_) + 1;
+  KnotMotion(const Window& window, Interval span, const StateExtras& extras)
+      : prior_(window.prior()), span_(span), qc_(window.belief().noise.qc()), extras_(extras) {
+    const int first = window.segment_at(span.begin), last = window.segment_at(span.end) + 1;
     knots_.assign(window.knots().begin() + first, window.knots().begin() + last + 1);
     covariances_.reserve(knots_.size());
     segments_.reserve(knots_.size());
@@ -35,33 +25,35 @@ class KnotMotion final : public Motion {
 
   Interval span() const override { return span_; }
 
-  Pose pose_at(Time stamp) const override {
-    const Time time = stamp + delay_;
-    if (time < knots_.front().time || time >= knots_.back().time) return knot_at(time).pose;
+  Pose pose_at(Time time) const override {
+    const Pose& frame = extras_.frame.body_from_output;
+    if (time < knots_.front().time || time >= knots_.back().time) return knot_at(time).pose * frame;
     const size_t k = segment_at(time);
-    return segments_[k].pose_at(prior_->weights(time - knots_[k].time));
+    return segments_[k].pose_at(prior_->weights(time - knots_[k].time)) * frame;
   }
 
-  State state_at(Time stamp) const override {
-    const Time time = stamp + delay_;
-    const Knot knot = knot_at(time);
+  State state_at(Time time) const override {
+    const OutputFrame& frame = extras_.frame;
+    const Knot knot = attached(knot_at(time), frame.body_from_output);
     const KnotMatrix covariance = covariance_at(time);
-    State state{stamp,
+    State state{time,
                 knot.pose,
                 knot.velocity,
                 knot.acceleration,
-                imu_.gyro_bias,
-                imu_.accel_bias,
+                extras_.biases.tail<3>(),
+                extras_.biases.head<3>(),
                 covariance.topLeftCorner<6, 6>(),
                 covariance.block<6, 6>(6, 6)};
-    state.pose_covariance.topLeftCorner<3, 3>() +=
-        knot.pose.linear().transpose() * Matrix3(drift_ * knot.pose.linear());
-    if (mounting_) {
-      // The lidar is where it is, so an error in the mounting moves the body, and with it the axes of the velocity.
-      const Matrix6 ad = se3::ad(knot.velocity);
-      state.pose_covariance += *mounting_;
-      state.velocity_covariance += ad * Matrix6(*mounting_ * ad.transpose());
+    state.velocity_covariance.diagonal().tail<3>().array() += extras_.vibration;
+    if (!frame.covariance.isZero(0)) {
+      // The lidar's pose is given, so an extrinsic error moves the output frame, and with it the axes of the velocity.
+      const Matrix6 adjoint = se3::adjoint(frame.body_from_output.inverse()), ad = se3::ad(knot.velocity);
+      state.pose_covariance = adjoint * Matrix6(state.pose_covariance * adjoint.transpose()) + frame.covariance;
+      state.velocity_covariance = adjoint * Matrix6(state.velocity_covariance * adjoint.transpose()) +
+                                  ad * Matrix6(frame.covariance * ad.transpose());
     }
+    state.pose_covariance.topLeftCorner<3, 3>() +=
+        knot.pose.linear().transpose() * Matrix3(extras_.drift * knot.pose.linear());
     return state;
   }
 
@@ -79,7 +71,7 @@ class KnotMotion final : public Motion {
     return segments_[k].at(prior_->weights(time - knots_[k].time)).state;
   }
 
-  /// Knots are so close that a straight line between their covariances will do.
+  /// Knots are close enough for linear interpolation of their covariances.
   KnotMatrix covariance_at(Time time) const {
     if (time >= knots_.back().time) return prior_->predict_covariance(knots_.back(), covariances_.back(), qc_, time);
     if (time < knots_.front().time - kBackwardReach) return kUnknownVariance * KnotMatrix::Identity();
@@ -91,11 +83,8 @@ class KnotMotion final : public Motion {
 
   std::shared_ptr<const MotionPrior> prior_;
   Interval span_;
-  Time delay_;
-  ImuParameters imu_;
   Vector6 qc_;
-  Matrix3 drift_;
-  std::optional<Matrix6> mounting_;  ///< In the body's axes.
+  StateExtras extras_;
   std::vector<Knot> knots_;
   std::vector<KnotMatrix> covariances_;
   std::vector<Segment> segments_;
@@ -119,9 +108,8 @@ class UnknownMotion final : public Motion {
 
 }  // namespace
 
-std::shared_ptr<const Motion> copy_motion(const Window& window, Interval span, const Noise& noise,
-                                          const OutsideErrors& errors) {
-  return std::make_shared<KnotMotion>(window, span, noise, errors);
+std::shared_ptr<const Motion> copy_motion(const Window& window, Interval span, const StateExtras& extras) {
+  return std::make_shared<KnotMotion>(window, span, extras);
 }
 
 std::shared_ptr<const Motion> unknown_motion(const Pose& pose, Interval span) {

@@ -2,22 +2,24 @@
 
 #include <memory>
 
+#include "legato/odometry/calibration.h"
 #include "legato/odometry/state.h"
-#include "legato/odometry/window.h"
+#include "legato/smoother/window.h"
 
 namespace legato {
 
-/// Covariances that the window does not hold.
-struct OutsideErrors {
-  Matrix3 drift;     ///< Of the position, in the world.
-  Matrix6 mounting;  ///< Of δ in body_from_lidar · exp(δ).
+/// What a result needs beside the trajectory.
+struct StateExtras {
+  OutputFrame frame;
+  Vector6 biases;        ///< Of the first IMU: the accelerometer's, then the gyro's.
+  Matrix3 drift;         ///< Position covariance that the window does not include, in the world frame.
+  double vibration = 0;  ///< As in Imu.
 };
 
-/// A copy of the window's trajectory over a span of the lidar's clock. Its covariance must have been computed.
-std::shared_ptr<const Motion> copy_motion(const Window& window, Interval span, const Noise& noise,
-                                          const OutsideErrors& errors);
+/// A copy of the window's trajectory over a span. Its covariance must have been computed.
+std::shared_ptr<const Motion> copy_motion(const Window& window, Interval span, const StateExtras& extras);
 
-/// A body that stays at one pose, about which nothing is known.
+/// A constant pose with a very large covariance.
 std::shared_ptr<const Motion> unknown_motion(const Pose& pose, Interval span);
 
 }  // namespace legato

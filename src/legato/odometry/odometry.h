@@ -28,11 +28,17 @@ class Odometry {
   /// Throws InputError if the sample names an IMU that the rig does not have.
   /// Up to 60,000 samples of each IMU wait for their scan; beyond that the oldest are dropped.
   void add_imu(const ImuSample& sample);
+  /// With several lidars, add the scans in the order of their ends. Throws InputError if the rig lacks the scan's
+  /// lidar.
   void add_scan(const Scan& scan);
+  /// Any measurement. Add wheel samples and control inputs before the scan that they belong to, as for an IMU. A fix
+  /// may come up to 2 s late. Throws InputError if the rig does not have that sensor.
+  void add(const AnyMeasurement& measurement);
   /// Makes every scan final. Nothing can be added afterwards.
   void finish();
 
-  /// The scans that have left the window since the last call, in order. A scan out of order gives no result.
+  /// The scans that have left the window since the last call, in order. A scan gives no result if it is out of
+  /// order, or if its lidar is one of several and has not passed its check yet.
   std::vector<ScanResult> take_results();
 
   /// The times that are being estimated; nothing before the first scan.
@@ -40,22 +46,28 @@ class Odometry {
   /// The current estimate at a time in the window, or a prediction up to 1 s past it. Throws InputError otherwise.
   State state_at(Time time) const;
 
-  /// Gravity in the world frame. The world is levelled once, at the start, so this strays a little from −z as the
-  /// accelerometer's bias is learnt.
+  /// Gravity in the world frame. The world is aligned with gravity once, at the start, so this deviates a little from
+  /// −z as the accelerometer's bias is estimated.
   Vector3 gravity() const;
   /// One for each IMU of the rig.
   std::vector<ImuCalibration> calibration() const;
+  /// What has been learnt of the other lidars, the wheels, the GNSS receiver and the control inputs.
+  SensorEstimates sensors() const;
+  /// Where the world frame lay on the earth throughout the run, smoothed over all fixes so far. It has no anchors until
+  /// the heading is known, and none with `single_pass`: then use ScanResult::earth_from_world.
+  Georeference georeference() const;
   std::vector<Warning> warnings() const;
 
-  /// For recordings: once the calibration has turned out to be so different from the rig's that the start is worth
-  /// estimating again, a new Odometry that begins with what was learnt. A chain of replays ends by itself.
+  /// For recordings: returns a new Odometry that starts from the estimated calibration, if that differs so much from
+  /// the rig's that the recording should be processed again. Repeated replays always come to an end.
   std::optional<Odometry> replay() const;
 
  private:
-  Odometry(std::unique_ptr<Estimator> estimator, size_t imus);
+  struct Replay {};
+  Odometry(Replay tag, std::unique_ptr<Estimator> estimator, Rig rig);
 
   std::unique_ptr<Estimator> estimator_;
-  size_t imus_;
+  Rig rig_;
   bool finished_ = false;
 };
 

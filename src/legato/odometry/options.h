@@ -10,7 +10,7 @@ namespace legato {
 
 enum class EstimatorKind : std::uint8_t { kLio, kLoGyro, kLo, kImuInput };
 
-/// `describe` gives each field's unit, meaning and limits. What is left empty follows the data.
+/// `describe` gives each field's unit, meaning and limits. An empty field is set automatically.
 struct OdometryOptions {
   EstimatorKind estimator = EstimatorKind::kLio;
 
@@ -35,6 +35,13 @@ struct OdometryOptions {
 
   std::optional<double> voxel_size{};
   int map_memory = 128;
+
+  bool single_pass = false;
+
+  bool nonholonomic = true;
+  std::vector<double> gnss_origin{};
+  std::optional<double> mass{};
+  std::vector<double> inertia{};
 };
 
 std::vector<Option> describe(OdometryOptions& options);

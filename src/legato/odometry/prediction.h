@@ -2,16 +2,19 @@
 
 #include <span>
 
-#include "legato/odometry/imu_stream.h"
-#include "legato/odometry/window.h"
+#include "legato/odometry/options.h"
+#include "legato/sensors/control.h"
+#include "legato/sensors/imu/imu.h"
 
-// Carrying the trajectory past its last knot, by the IMUs where they speak and by the prior elsewhere.
+// Motion prediction: from the IMU readings on the axes that have them, and from the motion prior on the others.
 namespace legato {
 
-/// Adds knots until the window holds `time`, and moves the samples that it then holds into it.
-void extend(Window& window, std::span<ImuStream> imus, Time time);
+/// Appends knots until the window reaches `time`, and adds the IMU samples that it then spans.
+/// `control` may be null.
+void predict_knots(Window& window, std::span<Imu> imus, const Control* control, const OdometryOptions& options,
+                   Time time);
 
-/// The body's motion at a time past the window's end.
-Knot predict(const Window& window, std::span<const ImuStream> imus, Time time);
+/// The motion at a time past the window's end.
+Knot extrapolate(const Window& window, std::span<const Imu> imus, const OdometryOptions& options, Time time);
 
 }  // namespace legato

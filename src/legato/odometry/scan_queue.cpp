@@ -3,20 +3,50 @@
 #include <algorithm>
 
 namespace legato {
+namespace {
 
-PendingScan& ScanQueue::push(const Scan& scan, std::int64_t index, Interval span, Gyro gyro, Budget budget) {
-  PendingScan& pending = pending_.emplace_back(std::move(spare_));
-  pending.index = index;
-  pending.span = span;
-  pending.health = {.status = Status::kCoasting};
-  pending.gyro = gyro;
-  const auto seed = static_cast<std::uint32_t>(2 * index);
-  Sampling matched = sampling_for(options_, options_.matched_points * budget.matched, seed);
+Sampling sampling_for(const OdometryOptions& options, int count, std::uint32_t seed) {
+  return {.count = static_cast<size_t>(count),
+          .min_range = options.min_range,
+          .max_range = options.max_range,
+          .seed = seed,
+          .thin_near = true};
+}
+
+}  // namespace
+
+PlaneMap make_map(const OdometryOptions& options) {
+  return {options.voxel_size.value_or(PlaneMap::kDefaultVoxelSize), static_cast<size_t>(options.map_memory) << 20};
+}
+
+void PendingScan::record(const Fit& fit) {
+  health.matched_points = fit.inliers;
+  health.matched_fraction = fit.inliers / std::max(1.0, 1.0 * matched.count);
+  health.residual = fit.residual;
+}
+
+void ScanQueue::sample(const Arrival& next, Gyro gyro, Budget budget, PendingScan& scan) const {
+  scan.index = next.index;
+  scan.span = next.span;
+  scan.lidar = next.scan.lidar;
+  scan.redundant = false;
+  scan.left_to_wheels.setZero();
+  scan.health = {.status = Status::kCoasting};
+  scan.gyro = gyro;
+  const auto seed = static_cast<std::uint32_t>(2 * next.number);
+  Sampling matched =
+      sampling_for(options_, static_cast<int>(budget.share * options_.matched_points * budget.matched), seed);
   matched.short_bins = gyro != Gyro::kFast;
-  draw_points(scan, span, matched, pending.matched);
-  draw_points(scan, span, sampling_for(options_, options_.inserted_points * budget.inserted, seed + 1),
-              pending.inserted);
-  return pending;
+  sample_points(next.scan, next.span, matched, scan.matched);
+  sample_points(
+      next.scan, next.span,
+      sampling_for(options_, static_cast<int>(budget.share * options_.inserted_points * budget.inserted), seed + 1),
+      scan.inserted);
+}
+
+PendingScan& ScanQueue::push(const Arrival& next, Gyro gyro, Budget budget) {
+  sample(next, gyro, budget, pending_.emplace_back(std::move(spare_)));
+  return pending_.back();
 }
 
 Interval ScanQueue::result_span() const {
@@ -24,12 +54,16 @@ Interval ScanQueue::result_span() const {
   return {last_motion_ ? std::min(last_motion_->span().end, span.begin) : span.begin, span.end};
 }
 
-void ScanQueue::pop(std::shared_ptr<const Motion> motion, const Pose& body_from_lidar, Time scan_shift) {
+ScanResult& ScanQueue::pop(std::shared_ptr<const Motion> motion, const Pose& body_from_lidar, Time scan_shift) {
   PendingScan& scan = pending_.front();
-  results_.push_back({scan.index, motion->state_at(scan.middle()), scan.health, body_from_lidar, motion, scan_shift});
-  last_motion_ = std::move(motion);
+  const Interval span = motion->span();
+  const Interval observed{scan.after_gap ? scan.span.begin : span.begin, span.end};
+  results_.push_back({scan.index, motion->state_at(scan.middle()), scan.health, body_from_lidar, motion, scan_shift,
+                      observed, scan.lidar, scan.redundant});
+  if (!scan.redundant) last_motion_ = std::move(motion);
   spare_ = std::move(scan);
   pending_.pop_front();
+  return results_.back();
 }
 
 }  // namespace legato

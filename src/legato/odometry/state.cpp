@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "legato/odometry/sampling.h"
+#include "legato/registration/sampling.h"
 
 namespace legato {
 
@@ -13,7 +13,7 @@ const char* to_string(Status status) {
 
 std::vector<Point> correct_motion(const Scan& scan, const ScanResult& result, size_t max_points) {
   thread_local BinnedPoints points;
-  draw_points(
+  sample_points(
       scan, scan_span(scan),
       {max_points == 0 ? scan.points.size() : max_points, 0, kMapReach / 2, static_cast<std::uint32_t>(result.index)},
       points);

@@ -1,6 +1,6 @@
 #include "legato/pipeline/config.h"
 
-#include "legato/io/text_table.h"
+#include "legato/io/tables/text_table.h"
 #include "legato/pipeline/option_yaml.h"
 
 namespace legato {
@@ -12,11 +12,12 @@ std::vector<Option> describe(OutputOptions& o) {
       {"output.rate", &o.rate, "Hz", "Rate of the poses; auto is one at the middle of each scan", 1e-3, 1e4},
       {"output.times", &o.times, "", "File that lists the times of the poses, in place of a rate"},
       {"output.kitti", &o.kitti, "", "Also write the poses in KITTI's format, as trajectory.kitti"},
-      {"output.scans", &o.scans, "", "Write each scan with the motion taken out, as scans/TIME.pcd"},
+      {"output.scans", &o.scans, "", "Write each deskewed scan, as scans/TIME.pcd"},
       {"output.map_ply", &o.map_ply, "", "Write map.ply"},
       {"output.map_pcd", &o.map_pcd, "", "Write map.pcd"},
-      {"output.map_voxel", &o.map_voxel, "m", "The map keeps one point in each cube of this edge", 1e-3, 100},
-      {"output.map_points", &o.map_points, "", "Points of a scan that are offered to the map; 0 is all", 0, 1e8},
+      {"output.map_voxel", &o.map_voxel, "m", "Voxel size of the output map, which keeps one point per voxel", 1e-3,
+       100},
+      {"output.map_points", &o.map_points, "", "Points sampled from each scan for the output map; 0 is all", 0, 1e8},
       {"output.report", &o.report, "", "Write report.html"},
       {"output.truth", &o.truth, "", "Trajectory file to measure the error against"},
   };

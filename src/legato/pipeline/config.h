@@ -27,7 +27,7 @@ struct OutputOptions {
 
 std::vector<Option> describe(OutputOptions& options);
 
-/// Every setting of a run. A fault throws InputError.
+/// Every setting of a run. An invalid value throws InputError.
 struct Config {
   OdometryOptions odometry{};
   RecordingOptions input{};

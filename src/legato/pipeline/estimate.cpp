@@ -19,12 +19,13 @@ constexpr int kStages = 3;
 constexpr size_t kScansInFlight = 6;
 /// Bounds a batch while the lidar is silent.
 constexpr size_t kMaxBatchSamples = 4096;
-/// By then the accelerometer's bias has been told from tilt, and the map has not yet drifted.
+/// When gravity is read to align the world frame. By then the accelerometer bias has been separated from tilt, and the
+/// map has not yet drifted.
 constexpr Time kLevellingTime = std::chrono::seconds(30);
 
 /// The measurements up to and including a scan.
 struct Batch {
-  std::vector<ImuSample> samples;
+  std::vector<AnyMeasurement> samples;
   std::optional<Scan> scan;
   bool last = false;
 };
@@ -34,8 +35,8 @@ using Finished = std::vector<std::pair<Scan, ScanResult>>;
 /// One Odometry, from the start of the stream to its end or until it asks for a replay.
 class Pass {
  public:
-  Pass(const Stream& stream, Odometry odometry)
-      : stream_(stream), source_(stream.open()), odometry_(std::move(odometry)) {}
+  Pass(const Stream& stream, Odometry odometry, bool causal)
+      : stream_(stream), causal_(causal), source_(stream.open()), odometry_(std::move(odometry)) {}
 
   void run() {
     constexpr tbb::filter_mode kInOrder = tbb::filter_mode::serial_in_order;
@@ -61,7 +62,9 @@ class Pass {
             .calibration = odometry_.calibration(),
             .warnings = odometry_.warnings(),
             .scan_ms = scan_ms_,
-            .stopped = stopped_};
+            .stopped = stopped_,
+            .sensors = odometry_.sensors(),
+            .georeference = causal_ ? followed_ : odometry_.georeference()};
   }
 
  private:
@@ -70,13 +73,13 @@ class Pass {
     stopped_ = stream_.stop && stream_.stop();
     batch.last = stopped_;
     while (!batch.last && !batch.scan && batch.samples.size() < kMaxBatchSamples) {
-      std::optional<Measurement> measurement = source_->next();
+      std::optional<AnyMeasurement> measurement = source_->next_any();
       if (!measurement) {
         batch.last = true;
       } else if (Scan* scan = std::get_if<Scan>(&*measurement)) {
         batch.scan = std::move(*scan);
       } else {
-        batch.samples.push_back(std::get<ImuSample>(*measurement));
+        batch.samples.push_back(std::move(*measurement));
       }
     }
     read_all_ = batch.last;
@@ -85,7 +88,7 @@ class Pass {
 
   Finished advance(Batch batch) {
     const auto start = std::chrono::steady_clock::now();
-    for (const ImuSample& sample : batch.samples) odometry_.add_imu(sample);
+    for (const AnyMeasurement& sample : batch.samples) odometry_.add(sample);
     if (batch.scan) odometry_.add_scan(*batch.scan);
     if (batch.last) odometry_.finish();
     std::vector<ScanResult> results = odometry_.take_results();
@@ -100,7 +103,8 @@ class Pass {
     }
     if (batch.scan) {
       if (scan_ms_.empty()) first_stamp_ = batch.scan->stamp;
-      if (!gravity_ && batch.scan->stamp - first_stamp_ >= kLevellingTime) gravity_ = odometry_.gravity();
+      const bool due = causal_ ? !results.empty() : batch.scan->stamp - first_stamp_ >= kLevellingTime;
+      if (!gravity_ && due) gravity_ = odometry_.gravity();
       waiting_.emplace_back(scan_ms_.size(), std::move(*batch.scan));
       scan_ms_.push_back(static_cast<float>(ms));
     }
@@ -111,6 +115,8 @@ class Pass {
     Finished finished;
     for (ScanResult& result : results) {
       while (waiting_.at(0).first < result.index) waiting_.pop_front();  // These gave no result.
+      if (causal_ && result.earth_from_world && !result.redundant)
+        followed_.anchors.push_back({result.state.time, *result.earth_from_world});
       finished.emplace_back(std::move(waiting_.front().second), std::move(result));
       waiting_.pop_front();
     }
@@ -118,24 +124,33 @@ class Pass {
   }
 
   const Stream& stream_;
+  bool causal_;  ///< Align the world frame with the gravity estimate at the first result.
   std::atomic<bool> abandoned_ = false;
   std::atomic<bool> stopped_ = false;
 
-  // Of the reading stage.
+  // State of the reading stage.
   std::unique_ptr<MeasurementSource> source_;
   bool read_all_ = false;
 
-  // Of the estimating stage.
+  // State of the estimating stage.
   Odometry odometry_;
   std::optional<Odometry> replay_;
   std::deque<std::pair<std::int64_t, Scan>> waiting_;
   Time first_stamp_{};
   std::optional<Vector3> gravity_;
+  Georeference followed_;
   std::vector<float> scan_ms_;
   double total_ms_ = 0;
 };
 
 }  // namespace
+
+Pose Estimation::output_from_world(Time time) const {
+  if (!georeference.anchors.empty()) return georeference.earth_from_world(time);
+  Pose turn = Pose::Identity();
+  turn.linear() = levelling;
+  return turn;
+}
 
 Estimation estimate(const Stream& stream, const OdometryOptions& options, const Rig& rig, int threads) {
   if (threads < 0) throw InputError("threads is " + std::to_string(threads) + ", but must be 0 (automatic) or more");
@@ -143,7 +158,7 @@ Estimation estimate(const Stream& stream, const OdometryOptions& options, const 
   std::optional<Odometry> odometry = Odometry(options, rig);
   double total_ms = 0;
   for (int passes = 1;; ++passes) {
-    Pass pass(stream, std::move(*odometry));
+    Pass pass(stream, std::move(*odometry), options.single_pass);
     arena.execute([&pass] { pass.run(); });
     total_ms += pass.total_ms();
     odometry = pass.take_replay();

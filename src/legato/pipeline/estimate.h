@@ -14,7 +14,7 @@ namespace legato {
 /// Where measurements come from and where results go. No function runs twice at once, but each may be called on any
 /// thread, and `add` runs beside the source's `next`.
 struct Stream {
-  /// Gives the measurements from their start. Called once a pass, when the previous pass has ended.
+  /// Gives the measurements from their start. Called once per pass, when the previous pass has ended.
   std::function<std::unique_ptr<MeasurementSource>()> open{};
   /// Takes each scan with its final estimate, in order.
   std::function<void(const Scan&, const ScanResult&)> add{};
@@ -24,20 +24,25 @@ struct Stream {
   std::function<bool()> stop{};
 };
 
-/// What is known once all scans are through. But for the time spent, it is that of the last pass.
+/// The outcome after all scans. All but the total time is from the last pass.
 struct Estimation {
-  /// The smallest rotation of the world that makes gravity, as known 30 s into the recording, point along −z.
+  /// The smallest rotation of the world that makes gravity, as estimated 30 s into the recording, point along −z.
   Matrix3 levelling = Matrix3::Identity();
   std::vector<ImuCalibration> calibration{};
   std::vector<Warning> warnings{};
   std::vector<float> scan_ms{};  ///< Wall time in Odometry, by ScanResult::index.
-  double ms_per_scan = 0;        ///< The time of all passes, over the scans of one.
+  double ms_per_scan = 0;        ///< The time of all passes, divided by the scans of one.
   int passes = 0;
   bool stopped = false;  ///< Stream::stop ended it.
+  SensorEstimates sensors{};
+  Georeference georeference{};  ///< Without anchors unless GNSS gave a heading.
+
+  /// From the odometry's world to that of the outputs: the earth frame if it is known, and else the levelled world.
+  Pose output_from_world(Time time) const;
 };
 
 /// Runs a stream through Odometry, again from its start for as long as Odometry::replay asks for that. Reading,
-/// estimating and `add` overlap on up to `threads` threads (0: as many as help), which never changes a result.
+/// estimating and `add` overlap on up to `threads` threads (0: automatic), which never changes a result.
 Estimation estimate(const Stream& stream, const OdometryOptions& options, const Rig& rig, int threads = 0);
 
 }  // namespace legato

@@ -302,7 +302,7 @@ std::string yaml_text(const std::string& text) {
 
 std::array<double, 7> pose_numbers(const Pose& pose) {
   // Reading normalises the quaternion, which can move its last digit. Each round brings it nearer to unit length,
-  // so within a few it comes to rest.
+  // so within a few it converges.
   std::array<double, 7> numbers = rounded_numbers(pose);
   for (int round = 0; round < 8; ++round) numbers = rounded_numbers(pose_from(numbers.data()));
   return numbers;

@@ -6,7 +6,7 @@
 
 #include "legato/core/option.h"
 
-// Any table of options to and from YAML. Faults throw InputError.
+// Any table of options to and from YAML. Invalid input throws InputError.
 namespace legato {
 
 constexpr int kConfigVersion = 1;

@@ -29,15 +29,15 @@ void Outputs::add(const Scan& scan, const ScanResult& result) {
   const Pose body_from_frame = lidar_from_frame_ ? result.body_from_lidar * *lidar_from_frame_ : Pose::Identity();
   count(scan, result);
   poses_.add(result, body_from_frame);
-  if ((wanted.map_ply || wanted.map_pcd || wanted.report) && result.health.status != Status::kLost) {
-    add_to_map(scan, result);
-  }
+  const bool registered = result.health.status == Status::kGood || result.health.status == Status::kDegenerate;
+  if ((wanted.map_ply || wanted.map_pcd || wanted.report) && registered) add_to_map(scan, result);
   if (wanted.scans) stage_scan(scan, result, body_from_frame);
 }
 
 void Outputs::count(const Scan& scan, const ScanResult& result) {
   const Vector3 position = result.state.world_from_body.translation();
   if (summary_.scans++ == 0) first_stamp_ = scan.stamp;
+  if (result.redundant) return;
   if (result.health.segment + 1 == summary_.segments) summary_.distance += (position - last_position_).norm();
   last_position_ = position;
   summary_.segments = result.health.segment + 1;
@@ -56,6 +56,7 @@ void Outputs::add_to_map(const Scan& scan, const ScanResult& result) {
     return !(squared_range >= nearest && squared_range <= farthest);
   });
   map_.add(result.state.world_from_body, points);
+  if (!config_.input.gnss.empty()) mapped_.emplace_back(result.state.time, map_.size());
 }
 
 void Outputs::stage_scan(const Scan& scan, const ScanResult& result, const Pose& body_from_frame) const {
@@ -66,8 +67,9 @@ void Outputs::stage_scan(const Scan& scan, const ScanResult& result, const Pose&
     const Vector3 position = frame_from_body * Vector3(point.x, point.y, point.z);
     points.push_back({position.x(), position.y(), position.z(), point.intensity});
   }
-  CloudWriter file(staged_scans_ / (format_time(result.state.time) + ".pcd"), CloudWriter::Format::kPcd, points.size(),
-                   config_.odometry.max_range);
+  const std::string lidar = result.lidar == 0 ? "" : "-lidar" + std::to_string(result.lidar + 1);
+  CloudWriter file(staged_scans_ / (format_time(result.state.time) + lidar + ".pcd"), CloudWriter::Format::kPcd,
+                   points.size(), config_.odometry.max_range);
   file.write(points);
   file.commit();
 }
@@ -79,9 +81,30 @@ RunSummary Outputs::summary() const {
   return summary;
 }
 
-void Outputs::write_map(const std::string& name, CloudWriter::Format format, const Matrix3& levelling) {
-  CloudWriter file(folder_ / name, format, map_.size(), map_.reach());
-  map_.read(levelling, [&file](std::span<const CloudPoint> points) { file.write(points); });
+void Outputs::read_map(const Estimation& estimation, const std::function<void(std::span<const CloudPoint>)>& take) {
+  if (estimation.georeference.anchors.empty()) return map_.read(estimation.levelling, take);
+  // The points come a scan at a time, and each scan moves with its pose.
+  std::uint64_t count = 0;
+  auto scan = mapped_.begin();
+  std::vector<CloudPoint> moved;
+  map_.read(Matrix3::Identity(), [&](std::span<const CloudPoint> points) {
+    for (count += points.size(); scan->second < count;) ++scan;
+    const Pose earth_from_world = estimation.output_from_world(scan->first);
+    moved.clear();
+    for (const CloudPoint& point : points) {
+      const Vector3 position = earth_from_world * Vector3(point.x, point.y, point.z);
+      moved.push_back({position.x(), position.y(), position.z(), point.intensity});
+    }
+    take(moved);
+  });
+}
+
+void Outputs::write_map(const std::string& name, CloudWriter::Format format, const Estimation& estimation) {
+  double shift = 0;
+  for (const Georeference::Anchor& anchor : estimation.georeference.anchors)
+    shift = std::max(shift, anchor.earth_from_world.translation().norm());
+  CloudWriter file(folder_ / name, format, map_.size(), map_.reach() + shift);
+  read_map(estimation, [&file](std::span<const CloudPoint> points) { file.write(points); });
   file.commit();
 }
 
@@ -92,18 +115,21 @@ void Outputs::commit_scans() const {
   }
 }
 
-std::vector<std::string> Outputs::write(const Matrix3& levelling) {
+std::vector<std::string> Outputs::write(const Estimation& estimation) {
+  const OutputWorld world = [&](Time time) { return estimation.output_from_world(time); };
   const OutputOptions& wanted = config_.output;
   std::vector<std::string> names;
-  poses_.write_tum(folder_ / names.emplace_back("trajectory.tum"), levelling);
-  if (wanted.kitti) poses_.write_kitti(folder_ / names.emplace_back("trajectory.kitti"), levelling);
-  poses_.write_states(folder_ / names.emplace_back("states.csv"), levelling);
+  poses_.write_tum(folder_ / names.emplace_back("trajectory.tum"), world);
+  if (wanted.kitti) poses_.write_kitti(folder_ / names.emplace_back("trajectory.kitti"), world);
+  poses_.write_states(folder_ / names.emplace_back("states.csv"), world);
+  if (!estimation.georeference.anchors.empty())
+    poses_.write_geojson(folder_ / names.emplace_back("track.geojson"), world, *estimation.sensors.gnss->origin);
   if (wanted.scans) {
     commit_scans();
     names.emplace_back("scans");
   }
-  if (wanted.map_ply) write_map(names.emplace_back("map.ply"), CloudWriter::Format::kPly, levelling);
-  if (wanted.map_pcd) write_map(names.emplace_back("map.pcd"), CloudWriter::Format::kPcd, levelling);
+  if (wanted.map_ply) write_map(names.emplace_back("map.ply"), CloudWriter::Format::kPly, estimation);
+  if (wanted.map_pcd) write_map(names.emplace_back("map.pcd"), CloudWriter::Format::kPcd, estimation);
   return names;
 }
 

@@ -4,8 +4,9 @@
 #include <optional>
 #include <vector>
 
-#include "legato/io/map_writer.h"
+#include "legato/io/clouds/map_writer.h"
 #include "legato/pipeline/config.h"
+#include "legato/pipeline/estimate.h"
 #include "legato/pipeline/pose_output.h"
 #include "legato/pipeline/run.h"
 
@@ -24,18 +25,19 @@ class Outputs {
   void add(const Scan& scan, const ScanResult& result);
   /// The counts, the duration, the distance and whether tracking was lost.
   RunSummary summary() const;
-  /// Writes the files with the world turned by `levelling`, the smallest first, and returns their names.
-  std::vector<std::string> write(const Matrix3& levelling);
+  /// Writes the files in the world of the outputs, the smallest first, and returns their names.
+  std::vector<std::string> write(const Estimation& estimation);
+  /// Passes all of the map's points to `take`, in that world. Nothing can be added afterwards.
+  void read_map(const Estimation& estimation, const std::function<void(std::span<const CloudPoint>)>& take);
 
   Time first_stamp() const { return first_stamp_; }
   PoseOutput& poses() { return poses_; }
-  MapWriter& map() { return map_; }
 
  private:
   void count(const Scan& scan, const ScanResult& result);
   void add_to_map(const Scan& scan, const ScanResult& result);
   void stage_scan(const Scan& scan, const ScanResult& result, const Pose& body_from_frame) const;
-  void write_map(const std::string& name, CloudWriter::Format format, const Matrix3& levelling);
+  void write_map(const std::string& name, CloudWriter::Format format, const Estimation& estimation);
   void commit_scans() const;
 
   std::filesystem::path folder_;
@@ -44,6 +46,8 @@ class Outputs {
   std::optional<Pose> lidar_from_frame_;
   PoseOutput poses_;
   MapWriter map_;
+  /// With GNSS: the time of each scan that added to the map, and the map's size after it.
+  std::vector<std::pair<Time, std::uint64_t>> mapped_;
   RunSummary summary_;
   Time first_stamp_{};
   Vector3 last_position_ = Vector3::Zero();

@@ -6,8 +6,9 @@
 
 #include "legato/core/error.h"
 #include "legato/core/lie.h"
-#include "legato/io/text_table.h"
+#include "legato/io/tables/text_table.h"
 #include "legato/io/trajectory_file.h"
+#include "legato/sensors/gnss/geodesy.h"
 
 namespace legato {
 namespace {
@@ -116,8 +117,11 @@ std::vector<Time> PoseOutput::times_in(Interval span) {
 }
 
 void PoseOutput::add(const ScanResult& result, const Pose& body_from_frame) {
+  if (result.redundant) return;
   const auto append = [&](const State& state) {
-    const Row row{state_of_frame(state, body_from_frame), result.health};
+    Row row{state_of_frame(state, body_from_frame), result.health};
+    if (state.time < result.observed.begin && row.health.status != Status::kLost)
+      row.health = {.status = Status::kCoasting, .segment = result.health.segment};
     spool_.write(bytes_of(std::span(&row, 1)));
     ++size_;
   };
@@ -125,28 +129,29 @@ void PoseOutput::add(const ScanResult& result, const Pose& body_from_frame) {
   for (const Time time : times_in(result.motion->span())) append(result.motion->state_at(time));
 }
 
-void PoseOutput::read(const Matrix3& rotation, const std::function<void(const State&, const Health&)>& take) {
-  Pose turn = Pose::Identity();
-  turn.linear() = rotation;
+void PoseOutput::read(const OutputWorld& world, const std::function<void(const State&, const Health&)>& take) {
   spool_.rewind();
   for (Row row; spool_.read(std::span(&row, 1));) {
+    const Pose turn = world(row.state.time);
+    const Matrix3 rotation = turn.linear();
     row.state.world_from_body = turn * row.state.world_from_body;
     row.health.weak_direction = rotation * row.health.weak_direction;
+    row.health.weak_axis = rotation * row.health.weak_axis;
     take(row.state, row.health);
   }
 }
 
-void PoseOutput::write_tum(const std::filesystem::path& file, const Matrix3& rotation) {
+void PoseOutput::write_tum(const std::filesystem::path& file, const OutputWorld& world) {
   OutputFile out(file);
-  read(rotation, [&](const State& state, const Health& /*health*/) {
+  read(world, [&](const State& state, const Health& /*health*/) {
     out.write(tum_line({state.time, state.world_from_body}));
   });
   out.commit();
 }
 
-void PoseOutput::write_kitti(const std::filesystem::path& file, const Matrix3& rotation) {
+void PoseOutput::write_kitti(const std::filesystem::path& file, const OutputWorld& world) {
   OutputFile out(file);
-  read(rotation, [&](const State& state, const Health& /*health*/) {
+  read(world, [&](const State& state, const Health& /*health*/) {
     const Pose& pose = state.world_from_body;
     for (int row = 0; row < 3; ++row) {
       out.write(fmt::format("{:.9f} {:.9f} {:.9f} {:.6f}{}", pose(row, 0), pose(row, 1), pose(row, 2), pose(row, 3),
@@ -156,11 +161,30 @@ void PoseOutput::write_kitti(const std::filesystem::path& file, const Matrix3& r
   out.commit();
 }
 
-void PoseOutput::write_states(const std::filesystem::path& file, const Matrix3& rotation) {
+void PoseOutput::write_states(const std::filesystem::path& file, const OutputWorld& world) {
   OutputFile out(file);
   out.write(states_header());
-  read(rotation, [&](const State& state, const Health& health) { out.write(states_line(state, health)); });
+  read(world, [&](const State& state, const Health& health) { out.write(states_line(state, health)); });
   out.commit();
+}
+
+void PoseOutput::write_geojson(const std::filesystem::path& file, const OutputWorld& world, const Geodetic& origin) {
+  // Web maps slow down with more points, and show no more.
+  constexpr Time kLeastStep = std::chrono::milliseconds(90);
+  const EarthFrame frame(origin);
+  std::vector<std::string> places;
+  std::optional<Time> last;
+  read(world, [&](const State& state, const Health& health) {
+    if (health.status == Status::kLost || (last && state.time - *last < kLeastStep)) return;
+    last = state.time;
+    const auto [latitude, longitude, height] = frame.place_of(state.world_from_body.translation());
+    places.push_back(fmt::format("[{:.9f}, {:.9f}, {:.3f}]", longitude, latitude, height));
+  });
+  const std::string geometry =
+      places.size() < 2
+          ? "null"
+          : fmt::format("{{\"type\": \"LineString\", \"coordinates\": [\n{}\n]}}", fmt::join(places, ",\n"));
+  write_file(file, fmt::format("{{\"type\": \"Feature\", \"properties\": {{}}, \"geometry\": {}}}\n", geometry));
 }
 
 }  // namespace legato

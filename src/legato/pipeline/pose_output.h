@@ -16,8 +16,11 @@ std::string format_time(Time time);
 /// A text file's column of times, or its first, sorted and without repeats: seconds, or Unix time in any unit.
 std::vector<Time> read_times(const std::filesystem::path& file);
 
-/// The same motion, as that of another frame fixed to the body. The biases stay the IMU's.
+/// The state expressed in another frame that is fixed to the body. The biases stay the IMU's.
 State state_of_frame(const State& state, const Pose& body_from_frame);
+
+/// The pose of the odometry's world in that of the outputs, at a time.
+using OutputWorld = std::function<Pose(Time)>;
 
 /// When poses are wanted. With neither field, at the middle of each scan.
 struct PoseTimes {
@@ -25,7 +28,7 @@ struct PoseTimes {
   std::vector<Time> listed{};
 };
 
-/// Gathers states on disk, and writes the trajectory files once the world's last turn is known.
+/// Buffers states on disk, and writes the trajectory files once the world frame's gravity alignment is known.
 class PoseOutput {
  public:
   /// A scan's motion is not sampled further back than this, so that a jump of the clock cannot fill the disk.
@@ -36,11 +39,13 @@ class PoseOutput {
   void add(const ScanResult& result, const Pose& body_from_frame);
   std::int64_t size() const { return size_; }
 
-  /// Hands over every state, with the world turned about its origin. Nothing can be added afterwards.
-  void read(const Matrix3& rotation, const std::function<void(const State&, const Health&)>& take);
-  void write_tum(const std::filesystem::path& file, const Matrix3& rotation);
-  void write_kitti(const std::filesystem::path& file, const Matrix3& rotation);
-  void write_states(const std::filesystem::path& file, const Matrix3& rotation);
+  /// Passes every state to `take`, in the world of the outputs. Nothing can be added afterwards.
+  void read(const OutputWorld& world, const std::function<void(const State&, const Health&)>& take);
+  void write_tum(const std::filesystem::path& file, const OutputWorld& world);
+  void write_kitti(const std::filesystem::path& file, const OutputWorld& world);
+  void write_states(const std::filesystem::path& file, const OutputWorld& world);
+  /// The track as a line of longitudes, latitudes and heights. `world` must be the earth frame at that origin.
+  void write_geojson(const std::filesystem::path& file, const OutputWorld& world, const std::array<double, 3>& origin);
 
  private:
   std::vector<Time> times_in(Interval span);

@@ -2,9 +2,7 @@
 
 #include <vector>
 
-#include "legato/io/map_writer.h"
-#include "legato/pipeline/estimate.h"
-#include "legato/pipeline/run.h"
+#include "legato/pipeline/outputs.h"
 #include "legato/report/run_report.h"
 
 namespace legato {
@@ -18,7 +16,7 @@ class ReportOutput {
 
   void add(const ScanResult& result);
   std::string html(const std::filesystem::path& recording, const Config& config, const RunSummary& summary,
-                   const Estimation& estimation, MapWriter& map, std::vector<report::TruthSample> truth) const;
+                   const Estimation& estimation, Outputs& outputs, std::vector<report::TruthSample> truth) const;
 
  private:
   struct Entry {
@@ -27,6 +25,7 @@ class ReportOutput {
   };
 
   std::vector<Entry> entries_;
+  std::vector<std::vector<report::LidarSample>> lidars_;  ///< Of each lidar, thinned like the entries.
   std::int64_t scans_ = 0;
   std::int64_t stride_ = 1;
 };

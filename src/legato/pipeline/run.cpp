@@ -18,16 +18,18 @@ namespace {
 namespace fs = std::filesystem;
 using Clock = std::chrono::steady_clock;
 
-/// Reports progress, and turns a failure to read into an end, so that the outputs so far can be written.
-class WatchedSource : public MeasurementSource {
+/// Reports progress, and treats a read error as the end of the stream, so that the outputs so far can be written.
+class ProgressSource : public MeasurementSource {
  public:
-  WatchedSource(Recording& recording, const RunControl& control, int pass, std::exception_ptr& failure)
+  ProgressSource(Recording& recording, const RunControl& control, int pass, std::exception_ptr& failure)
       : recording_(recording), control_(control), progress_{.pass = pass}, failure_(failure) {}
 
-  std::optional<Measurement> next() override {
-    std::optional<Measurement> measurement;
+  std::optional<Measurement> next() override { return next_scan_or_imu(*this); }
+
+  std::optional<AnyMeasurement> next_any() override {
+    std::optional<AnyMeasurement> measurement;
     try {
-      measurement = recording_.next();
+      measurement = recording_.next_any();
     } catch (const std::runtime_error&) {
       failure_ = std::current_exception();
     }
@@ -52,7 +54,7 @@ PoseTimes pose_times(const OutputOptions& output) {
   return {.listed = read_times(output.times)};
 }
 
-/// Nothing for the body, whose place on the lidar is being estimated.
+/// Nothing for the body frame, whose extrinsic is being estimated.
 std::optional<Pose> lidar_from_frame(const Recording& recording, const std::string& frame) {
   const std::vector<ImuMounting>& imus = recording.rig().imus;
   if (frame.empty() || (frame == "imu" && !imus.empty())) return std::nullopt;
@@ -66,6 +68,10 @@ std::optional<Pose> lidar_from_frame(const Recording& recording, const std::stri
 /// With the digits that config.yaml keeps, so that a run from that file gives the same bytes.
 Rig as_written(Rig rig) {
   for (ImuMounting& imu : rig.imus) imu.imu_from_lidar = legato::as_written(imu.imu_from_lidar);
+  for (OtherLidar& lidar : rig.other_lidars) lidar.lidar_from_other = legato::as_written(lidar.lidar_from_other);
+  for (std::optional<Pose>* pose : {&rig.lidar_from_wheels, &rig.lidar_from_vehicle}) {
+    if (*pose) *pose = legato::as_written(**pose);
+  }
   return rig;
 }
 
@@ -121,7 +127,7 @@ class Run {
     outputs_.emplace(folder_, config_, times_, lidar_from_frame_);
     report_ = {};
     failure_ = nullptr;
-    return std::make_unique<WatchedSource>(*recording_, control_, ++passes_, failure_);
+    return std::make_unique<ProgressSource>(*recording_, control_, ++passes_, failure_);
   }
 
   void add(const Scan& scan, const ScanResult& result) {
@@ -137,6 +143,7 @@ class Run {
     summary.odometry_ms_per_scan = estimation.ms_per_scan;
     summary.after_start_up = timing_after_start_up(estimation.scan_ms);
     summary.calibration = estimation.calibration;
+    summary.sensors = estimation.sensors;
     summary.notes = recording_->notes();
     summary.warnings = recording_->warnings();
     summary.warnings.insert(summary.warnings.end(), estimation.warnings.begin(), estimation.warnings.end());
@@ -150,10 +157,11 @@ class Run {
     return summary;
   }
 
-  std::vector<report::TruthSample> measure_error(const Matrix3& levelling, RunSummary& summary) {
+  std::vector<report::TruthSample> measure_error(const Estimation& estimation, RunSummary& summary) {
     if (config_.output.truth.empty()) return {};
     try {
-      TruthComparison comparison = compare_with_truth(truth_, outputs_->poses(), levelling);
+      TruthComparison comparison =
+          compare_with_truth(truth_, outputs_->poses(), [&](Time time) { return estimation.output_from_world(time); });
       summary.ate = comparison.ate;
       return std::move(comparison.samples);
     } catch (const InputError& error) {
@@ -163,22 +171,21 @@ class Run {
     }
   }
 
-  /// summary.json goes first and comes back last, so a folder that has one holds the whole of that run.
+  /// summary.json is removed first and written last, so a folder that has one holds the whole of that run.
   void write(const Estimation& estimation, RunSummary& summary) {
     std::error_code ignored;
     if (fs::is_regular_file(folder_ / "summary.json", ignored)) fs::remove(folder_ / "summary.json", ignored);
-    summary.files = outputs_->write(estimation.levelling);
+    summary.files = outputs_->write(estimation);
     const auto write_text = [&](const char* name, const std::string& text) {
       write_file(folder_ / summary.files.emplace_back(name), text);
     };
     write_text("config.yaml", config_.to_yaml());
-    if (!summary.calibration.empty()) {
-      write_text("calibration.yaml", calibration_yaml(summary.calibration, config_.input.imus));
-    }
-    std::vector<report::TruthSample> errors = measure_error(estimation.levelling, summary);
+    if (!summary.calibration.empty() || !summary.sensors.other_lidars.empty())
+      write_text("calibration.yaml", calibration_yaml(summary, config_.input));
+    std::vector<report::TruthSample> errors = measure_error(estimation, summary);
     if (config_.output.report) {
       write_text("report.html",
-                 report_.html(paths_.front(), config_, summary, estimation, outputs_->map(), std::move(errors)));
+                 report_.html(paths_.front(), config_, summary, estimation, *outputs_, std::move(errors)));
     }
     summary.wall_time = std::chrono::duration<double>(Clock::now() - began_).count();
     summary.files.emplace_back("summary.json");
@@ -197,7 +204,7 @@ class Run {
   const Rig rig_;
   const std::optional<Pose> lidar_from_frame_;
 
-  // Of the current pass.
+  // State of the current pass.
   int passes_ = 0;
   std::optional<Outputs> outputs_;
   ReportOutput report_;

@@ -19,9 +19,9 @@ struct Progress {
   int pass = 1;            ///< Goes up when the run starts again with a better calibration.
 };
 
-/// How a run is carried out and watched. None of it changes a result. Each function may be left empty.
+/// Threads and callbacks of a run. None of it changes a result. Each function may be left empty.
 struct RunControl {
-  int threads = 0;  ///< 0 is as many as help.
+  int threads = 0;  ///< 0 is automatic.
   /// Takes each sentence on what was inferred, before the first scan.
   std::function<void(const std::string&)> note{};
   /// Called for each scan read, on any thread but never twice at once.
@@ -30,7 +30,7 @@ struct RunControl {
   std::function<bool()> stop{};
 };
 
-/// Wall time in Odometry for one scan, in ms, leaving out the scans of start-up.
+/// Wall time in Odometry for one scan, in ms, leaving out the first scans (initialisation).
 struct ScanTiming {
   double mean = 0;
   double percentile_99 = 0;
@@ -57,6 +57,7 @@ struct RunSummary {
   std::vector<Warning> warnings{};
   std::vector<ImuCalibration> calibration{};
   std::vector<std::string> files{};
+  SensorEstimates sensors{};
 };
 
 /// Runs a recording, given as one or more paths, through odometry and writes the outputs to `folder`.

@@ -10,9 +10,9 @@
 
 namespace legato {
 
-TruthComparison compare_with_truth(const TrajectoryFile& truth, PoseOutput& poses, const Matrix3& levelling) {
+TruthComparison compare_with_truth(const TrajectoryFile& truth, PoseOutput& poses, const OutputWorld& world) {
   std::vector<StampedPose> estimate;
-  poses.read(levelling, [&](const State& state, const Health& /*health*/) {
+  poses.read(world, [&](const State& state, const Health& /*health*/) {
     estimate.push_back({state.time, state.world_from_body});
   });
   std::vector<StampedPose> stamped = truth.poses;

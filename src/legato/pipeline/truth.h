@@ -15,6 +15,6 @@ struct TruthComparison {
 };
 
 /// Compares the poses as they are written. Throws InputError if they cannot be matched with the truth's.
-TruthComparison compare_with_truth(const TrajectoryFile& truth, PoseOutput& poses, const Matrix3& levelling);
+TruthComparison compare_with_truth(const TrajectoryFile& truth, PoseOutput& poses, const OutputWorld& world);
 
 }  // namespace legato

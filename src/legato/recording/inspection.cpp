@@ -2,24 +2,36 @@
 
 #include <fmt/core.h>
 
-#include "legato/recording/sequencer.h"
-#include "legato/recording/statistics.h"
+#include "legato/core/statistics.h"
+#include "legato/ingest/survey/survey.h"
+#include "legato/recording/file_stream.h"
 
 namespace legato::recording {
 namespace {
 
+using ingest::Stream;
+
 constexpr double kSecondsDecoded = 5;
 
 void add_timing(io::Source& source, Inspection& inspection) {
-  std::vector<size_t> sensors;
+  std::vector<size_t> sensors, tables;
   for (size_t index = 0; index < source.topics.size(); ++index) {
     const io::Topic& topic = source.topics[index];
     TopicFacts& facts = inspection.topics.emplace_back(TopicFacts{topic.name, topic.type, "", topic.count});
     if (topic.count > 2 && inspection.duration > 0)
       facts.rate = static_cast<double>(*topic.count) / inspection.duration;
-    if (topic.content == io::Content::kClouds || topic.content == io::Content::kImu) sensors.push_back(index);
+    using enum io::Content;
+    if (std::ranges::count(std::array{kClouds, kImu, kTwist, kWrench, kFix}, topic.content) > 0)
+      (source.is_attached(index) ? tables : sensors).push_back(index);
   }
-  const std::vector<std::vector<Time>> series = source.receive_times(sensors);
+  std::vector<std::vector<Time>> series = source.receive_times(sensors);
+  for (const size_t table : tables) {
+    sensors.push_back(table);
+    std::vector<Time>& times = series.emplace_back();
+    for (const auto cursor = source.open(table); const auto message = cursor->next();)
+      times.push_back(message->received);
+    std::ranges::sort(times);
+  }
   for (size_t i = 0; i < sensors.size(); ++i) {
     TopicFacts& facts = inspection.topics[sensors[i]];
     const std::vector<Time>& times = series[i];
@@ -27,7 +39,7 @@ void add_timing(io::Source& source, Inspection& inspection) {
     facts.messages = times.size();
     if (times.size() < 2 || times.back() == times.front()) continue;
     const auto since_start = [&](Time time) { return to_seconds(time - source.span.begin); };
-    // Messages often arrive in bursts, so a gap must be long against the mean step too.
+    // Messages often arrive in bursts, so a gap must also be long compared with the mean interval.
     double busy = to_seconds(times.back() - times.front());
     const double longest_step = 0.15 + 2 * std::max(typical_step(times), busy / static_cast<double>(times.size()));
     for (size_t k = 1; k < times.size(); ++k) {
@@ -47,7 +59,7 @@ void add_stream(const io::Source& source, const Stream& stream, const std::strin
   if (!facts.role.empty()) return;
   facts.role = role;
   if (source.has_receive_times && stream.latency()) facts.latency = to_seconds(*stream.latency());
-  if (facts.gaps.empty()) return;
+  if (facts.gaps.empty() || (role != "lidar" && role != "imu")) return;
   const auto [from, to] = std::ranges::max(facts.gaps, {}, [](const auto& gap) { return gap.second - gap.first; });
   Warning& warning = inspection.warnings.emplace_back(Warning{
       role + "-gap", fmt::format("{} has {} gap{}, the longest from {:.1f} s to {:.1f} s. A run bridges it with "
@@ -59,15 +71,18 @@ void add_stream(const io::Source& source, const Stream& stream, const std::strin
 }
 
 void add_reading(io::Source& source, const RecordingOptions& options, bool everything, Inspection& inspection) {
-  const Plan plan = survey(source, options);
+  const ingest::Plan plan = ingest::survey(source, options);
   inspection.options = plan.options;
   inspection.rig = plan.rig;
   add_stream(source, plan.lidar, "lidar", inspection);
+  for (const Stream& lidar : plan.other_lidars) add_stream(source, lidar, "lidar", inspection);
   for (const Stream& imu : plan.imus) add_stream(source, imu, "imu", inspection);
+  for (const ingest::AidingStream& stream : plan.aiding)
+    add_stream(source, stream, std::array{"wheels", "gnss", "control"}[static_cast<size_t>(stream.role)], inspection);
 
-  Sequencer sequencer(source, plan);
+  FileStream stream(source, plan);
   std::optional<Time> first;
-  while (const std::optional<Measurement> measurement = sequencer.next()) {
+  while (const std::optional<AnyMeasurement> measurement = stream.next()) {
     const Scan* scan = std::get_if<Scan>(&*measurement);
     if (!scan || everything) continue;
     if (!first) first = scan->stamp;
@@ -76,8 +91,8 @@ void add_reading(io::Source& source, const RecordingOptions& options, bool every
       break;
     }
   }
-  inspection.notes = sequencer.notes();
-  const std::vector<Warning> warnings = sequencer.warnings();
+  inspection.notes = stream.sequencer().notes();
+  const std::vector<Warning> warnings = stream.sequencer().warnings();
   inspection.warnings.insert(inspection.warnings.begin(), warnings.begin(), warnings.end());
 }
 
@@ -91,7 +106,7 @@ Inspection inspect(const std::vector<std::filesystem::path>& paths, const Record
     add_reading(*source, options, everything, inspection);
   } catch (const InputError& error) {
     inspection.error = error.what();
-    if (inspection.options.lidar.empty()) inspection.warnings = imu_unit_warnings(*source);
+    if (inspection.options.lidar.empty()) inspection.warnings = ingest::imu_unit_warnings(*source);
   }
   return inspection;
 }

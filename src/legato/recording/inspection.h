@@ -7,12 +7,12 @@ namespace legato::recording {
 /// Times are in seconds from the start of the recording.
 struct TopicFacts {
   std::string name, type;
-  std::string role{};  ///< "lidar", "imu", or empty if it is not used.
+  std::string role{};  ///< "lidar", "imu", "wheels", "gnss", "control", or empty if it is not used.
   std::optional<uint64_t> messages{};
-  bool is_sensor = false;  ///< Clouds or IMU samples; only those are searched for gaps.
+  bool is_sensor = false;  ///< Of a type that can be used; only those are searched for gaps.
   std::optional<double> rate{};
   std::vector<std::pair<double, double>> gaps{};
-  std::optional<double> latency{};  ///< From a stamp to its being recorded. Years, if the sensor has its own clock.
+  std::optional<double> latency{};  ///< Receive time minus stamp. May be years if the sensor has its own clock.
 };
 
 struct Inspection {

@@ -10,37 +10,9 @@
 #include "legato/core/measurements.h"
 #include "legato/core/option.h"
 #include "legato/core/rig.h"
+#include "legato/ingest/options.h"
 
 namespace legato {
-
-/// `describe` gives each field's unit, meaning and limits. What is left empty is found from the recording.
-struct RecordingOptions {
-  std::string lidar{};
-  std::vector<std::string> imus{};
-  std::vector<Pose> imu_from_lidar{};
-  std::vector<double> imu_delay{};
-  double start = 0;
-  std::optional<double> duration{};
-
-  std::string point_time_field{};
-  std::optional<double> point_time_unit{};
-  std::string point_time_origin{};
-  std::optional<double> scan_period{};
-  std::optional<double> start_azimuth{};
-  std::string spin{};
-  bool deskewed = false;
-
-  std::vector<std::string> gyro_unit{};
-  std::vector<std::string> accel_unit{};
-
-  std::optional<double> lidar_clock_offset{};
-  std::vector<double> imu_clock_offset{};
-  std::vector<std::string> use_receive_times{};
-
-  std::vector<std::string> bin_fields{};
-};
-
-std::vector<Option> describe(RecordingOptions& options);
 
 /// A recording in any supported format, streamed as clean measurements: SI units, one clock, in order.
 class Recording : public MeasurementSource {
@@ -50,17 +22,18 @@ class Recording : public MeasurementSource {
   ~Recording() override;
 
   std::optional<Measurement> next() override;
+  std::optional<AnyMeasurement> next_any() override;
 
   const Rig& rig() const;
   /// The options with everything that was inferred filled in.
   const RecordingOptions& options() const;
   /// What was inferred, one sentence each.
   std::vector<std::string> notes() const;
-  /// What has been wrong so far.
+  /// The warnings so far.
   std::vector<Warning> warnings() const;
-  /// The share that has been read, from 0 to 1.
+  /// The fraction that has been read, from 0 to 1.
   double progress() const;
-  /// Where a frame of the recording is. Throws an InputError that lists the frames if it has no such one.
+  /// The pose of `frame` in the lidar frame. If it is unknown, throws an InputError that lists the frames.
   Pose lidar_from(const std::string& frame) const;
 
  private:

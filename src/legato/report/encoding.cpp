@@ -1,5 +1,7 @@
 #include "legato/report/encoding.h"
 
+#include <yaml-cpp/binary.h>
+
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
@@ -8,7 +10,7 @@
 namespace legato::report {
 namespace {
 
-/// Of the UTF-8 sequence that `text` begins with; 0 if that is not valid (RFC 3629, section 4).
+/// The length of the UTF-8 sequence that `text` begins with; 0 if that is not valid (RFC 3629, section 4).
 size_t sequence_length(std::string_view text) {
   const auto lead = static_cast<unsigned char>(text[0]);
   if (lead < 0x80) return 1;
@@ -49,16 +51,7 @@ std::string escape_html(std::string_view text) {
 }
 
 void append_base64(std::string& out, std::string_view bytes) {
-  constexpr std::string_view kDigits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-  const size_t start = out.size();
-  out.resize(start + (bytes.size() + 2) / 3 * 4);
-  char* digit = out.data() + start;
-  const auto byte = [&](size_t i) { return i < bytes.size() ? static_cast<unsigned char>(bytes[i]) : 0U; };
-  for (size_t i = 0; i < bytes.size(); i += 3) {
-    const unsigned group = byte(i) << 16 | byte(i + 1) << 8 | byte(i + 2);
-    for (int shift = 18; shift >= 0; shift -= 6) *digit++ = kDigits[group >> shift & 63];
-  }
-  std::fill(digit - (3 - bytes.size() % 3) % 3, digit, '=');
+  out += YAML::EncodeBase64(reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
 }
 
 std::vector<size_t> outline(std::span<const double> values, size_t limit) {

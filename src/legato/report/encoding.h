@@ -14,12 +14,12 @@ std::string escape_html(std::string_view text);
 
 void append_base64(std::string& out, std::string_view bytes);
 
-/// The indices, rising, of at most `limit` values that draw like all of them: in each stretch the lowest, the highest
-/// and one that is not finite.
+/// Min-max decimation for plotting. The increasing indices of at most `limit` values: in each bin the lowest, the
+/// highest and one that is not finite.
 std::vector<size_t> outline(std::span<const double> values, size_t limit);
 
-/// The indices, rising, of min(count, limit) items, one from each equal stretch. Its place in the stretch is
-/// scrambled, so that no pattern in the items' order shows.
+/// Stratified sampling. The increasing indices of min(count, limit) items, one from each equal bin. The position in the
+/// bin is pseudo-random, to avoid aliasing with the items' order.
 std::vector<size_t> even_sample(size_t count, size_t limit);
 
 }  // namespace legato::report

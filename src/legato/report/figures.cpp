@@ -59,7 +59,7 @@ Json describe(const Axis& axis) {
   return spec;
 }
 
-double quantile(const std::vector<double>& sorted, double share) {
+double interpolated_quantile(const std::vector<double>& sorted, double share) {
   const double place = share * static_cast<double>(sorted.size() - 1);
   const auto below = static_cast<size_t>(place);
   return std::lerp(sorted[below], sorted[std::min(below + 1, sorted.size() - 1)], place - std::floor(place));
@@ -73,14 +73,15 @@ Json describe(std::string& numbers, const Box& box) {
   if (values.empty()) return spec;
   std::sort(values.begin(), values.end());
   spec["mean"] = std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
-  for (const double share : {0.025, 0.25, 0.5, 0.75, 0.975}) spec["quantiles"].push_back(quantile(values, share));
+  for (const double share : {0.025, 0.25, 0.5, 0.75, 0.975})
+    spec["quantiles"].push_back(interpolated_quantile(values, share));
   const double low = spec["quantiles"].front(), high = spec["quantiles"].back();
   std::erase_if(values, [&](double value) { return value >= low && value <= high; });
   spec["outliers"] = store(numbers, values, outline(values, kMaxSeriesPoints));
   return spec;
 }
 
-/// Seven bytes a point: each coordinate as one of 65,536 steps across the map, and the intensity as one of 256.
+/// Seven bytes per point: each coordinate as one of 65,536 steps across the map, and the intensity as one of 256.
 Json describe_map(std::string& numbers, std::span<const Point> map) {
   std::vector<std::array<float, 4>> points;
   points.reserve(std::min(map.size(), kMaxMapPoints));
@@ -95,11 +96,11 @@ Json describe_map(std::string& numbers, std::span<const Point> map) {
       high[c] = std::max(high[c], point[c]);
     }
   }
-  // A few retroreflectors would leave the other intensities no steps.
+  // Clip the intensity range, or a few retroreflectors would take up all of it.
   std::vector<double> some;
   for (const size_t i : even_sample(points.size(), 2000)) some.push_back(points[i][3]);
   std::sort(some.begin(), some.end());
-  if (!some.empty()) high[3] = static_cast<float>(quantile(some, 0.98));
+  if (!some.empty()) high[3] = static_cast<float>(interpolated_quantile(some, 0.98));
 
   std::array<double, 4> step{};
   for (int c = 0; c < 4; ++c) step[c] = std::max(double{high[c]} - low[c], 1e-9) / (c < 3 ? 65535 : 255);

@@ -38,7 +38,7 @@ struct Span {
   double end = 0;
 };
 
-/// A long series with rising x is thinned to a few thousand points, keeping its peaks and its breaks.
+/// A long series with increasing x is downsampled to a few thousand points, keeping its peaks and its breaks.
 struct LinePlot {
   std::string title{};
   Axis x{};
@@ -73,7 +73,7 @@ struct PathPlot {
   Path reference{};  ///< Drawn in grey, as the truth.
 };
 
-/// A 3D view, z up, that can be turned and zoomed. Large maps and long paths are thinned.
+/// A 3D view, z up, that can be rotated and zoomed. Large maps and long paths are downsampled.
 struct Scene {
   std::span<const Point> map{};
   Path path{};

@@ -7,15 +7,15 @@
 #include <filesystem>
 #include <functional>
 #include <map>
-#include <numbers>
 
+#include "legato/core/statistics.h"
+#include "legato/core/units.h"
 #include "legato/odometry/state.h"
 
 namespace legato::report {
 namespace {
 
-constexpr double kDegrees = 180 / std::numbers::pi;
-/// Shaded stretches closer than this share of the run are drawn as one, which bounds their number.
+/// Shaded intervals closer than this fraction of the run are drawn as one, which bounds their number.
 constexpr double kSpanResolution = 1.0 / 1000;
 
 std::array<float, 3> to_floats(const Vector3& v) {
@@ -40,8 +40,7 @@ std::string duration_text(double seconds) {
 double median_step(const std::vector<double>& times, double otherwise) {
   std::vector<double> steps;
   for (size_t i = 1; i < times.size(); ++i) steps.push_back(times[i] - times[i - 1]);
-  std::sort(steps.begin(), steps.end());
-  return steps.empty() ? otherwise : steps[steps.size() / 2];
+  return steps.empty() ? otherwise : median(steps);
 }
 
 /// Breaks the line where samples are missing.
@@ -130,6 +129,17 @@ class Timeline {
   std::vector<Span> spans_;
 };
 
+/// Whether there was a time without scans of any lidar.
+bool lacked_scans(const RunReport& run) {
+  if (std::ranges::count(run.warnings, "lidar-gap", &Warning::code) == 0) return false;
+  if (run.lidars.size() <= 1) return true;
+  // The trajectory passes from one lidar to another within about two periods.
+  std::vector<double> times;
+  for (const RunSample& sample : run.samples) times.push_back(to_seconds(sample.time - run.samples.front().time));
+  const double longest = 2.5 * median_step(times, 0);
+  return std::ranges::adjacent_find(times, [&](double a, double b) { return b - a > longest; }) != times.end();
+}
+
 void add_verdict(Page& page, const RunReport& run) {
   const std::vector<RunSample>& samples = run.samples;
   const auto count = [&](Status status) { return std::ranges::count(samples, status, &RunSample::status); };
@@ -137,16 +147,18 @@ void add_verdict(Page& page, const RunReport& run) {
     return sample.status == Status::kLost || sample.segment != samples.front().segment;
   });
   const auto weak = count(Status::kDegenerate), coasting = count(Status::kCoasting);
-  std::string detail =
-      fmt::format("The map fixed the pose fully in {} of {}.", count(Status::kGood), counted(samples.size(), "scan"));
-  if (weak > 0) detail += fmt::format(" In {}, the scene left a direction unconstrained.", weak);
-  if (coasting > 0) detail += fmt::format(" In {}, the lidar gave next to nothing and the pose coasted.", coasting);
+  std::string detail = fmt::format("The map fully constrained the pose in {} of {}.", count(Status::kGood),
+                                   counted(samples.size(), "scan"));
+  if (weak > 0) detail += fmt::format(" In {}, it did so only in part.", weak);
+  if (coasting > 0) detail += fmt::format(" In {}, the scan was empty or did not fit, and the pose coasted.", coasting);
 
   if (samples.empty()) {
     page.notice(Tone::kBad, "No scan was estimated", "There is no trajectory and no map.");
   } else if (lost != samples.end()) {
     page.notice(Tone::kBad, fmt::format("Tracking was lost at {:.1f} s", to_seconds(lost->time - samples.front().time)),
                 "Do not trust the path after that time to line up with the path before it. " + detail);
+  } else if (coasting > 0 || lacked_scans(run)) {
+    page.notice(Tone::kWarning, "The pose coasted without the lidar for part of the run", detail);
   } else if (!run.warnings.empty()) {
     page.notice(Tone::kWarning, "Tracking held, with " + counted(run.warnings.size(), "warning"), detail);
   } else {
@@ -201,7 +213,7 @@ void add_errors(Page& page, const RunReport& run, const Timeline& timeline) {
   for (const TruthSample& truth : run.truth) {
     position.x.push_back(timeline.seconds(truth.time));
     position.y.push_back(truth.position_error * (small ? 1e3 : 1));
-    rotation.y.push_back(truth.rotation_error * kDegrees);
+    rotation.y.push_back(truth.rotation_error * kDegreesPerRadian);
     path.path.push_back(truth.position);
   }
   rotation.x = position.x;
@@ -217,11 +229,11 @@ void add_motion(Page& page, const RunReport& run, const Timeline& t) {
   page.section("Motion");
   page.text("Times count from the first scan. Drag across a plot to zoom all of them, and double-click to go back.");
   page.plot(t.plot("Speed", {.label = "m/s", .min = 0}, t.scalar(&RunSample::speed, 1)));
-  page.plot(t.plot("Rotation rate", {"deg/s"}, t.xyz(&RunSample::angular_velocity, kDegrees)));
+  page.plot(t.plot("Rotation rate", {"deg/s"}, t.xyz(&RunSample::angular_velocity, kDegreesPerRadian)));
   page.plot(t.plot("Height", {"m"}, {t.series("", [](const RunSample& s) { return s.position[2]; })}));
   if (std::ranges::none_of(run.samples, &RunSample::imu_samples)) return;
   page.section("IMU");
-  page.plot(t.plot("Gyro bias", {"deg/s"}, t.xyz(&RunSample::gyro_bias, kDegrees)));
+  page.plot(t.plot("Gyro bias", {"deg/s"}, t.xyz(&RunSample::gyro_bias, kDegreesPerRadian)));
   page.plot(t.plot("Accelerometer bias", {"m/s²"}, t.xyz(&RunSample::accel_bias, 1)));
   page.plot(t.plot("IMU samples a scan", {.label = "samples", .min = 0},
                    {t.series("used", &RunSample::imu_samples), t.series("clipped", &RunSample::clipped_samples)}));
@@ -231,12 +243,47 @@ void add_health(Page& page, const Timeline& t) {
   page.section("Health");
   page.plot(t.plot("Points that match the map", {.label = "%", .min = 0, .max = 100},
                    t.scalar(&RunSample::matched_fraction, 100)));
-  page.plot(t.plot("Their distance from it (RMS)", {.label = "mm", .min = 0}, t.scalar(&RunSample::residual, 1e3)));
+  page.plot(t.plot("Point-to-plane residual (RMS)", {.label = "mm", .min = 0}, t.scalar(&RunSample::residual, 1e3)));
   page.plot(t.plot("Time a scan", {.label = "ms", .min = 0}, t.scalar(&RunSample::milliseconds, 1)));
   page.section("Uncertainty");
   page.text("One standard deviation, relative to the local map. The map's own slow drift is not in it.");
   page.plot(t.plot("Position", {.label = "mm", .log = true}, t.scalar(&RunSample::position_sigma, 1e3)));
-  page.plot(t.plot("Orientation", {.label = "deg", .log = true}, t.scalar(&RunSample::rotation_sigma, kDegrees)));
+  page.plot(
+      t.plot("Orientation", {.label = "deg", .log = true}, t.scalar(&RunSample::rotation_sigma, kDegreesPerRadian)));
+}
+
+void add_other_sensors(Page& page, const RunReport& run, const Timeline& t) {
+  std::vector<LinePlot> plots;
+  std::vector<Series> matched, distances;
+  for (size_t i = 0; i < run.lidars.size() && run.lidars.size() > 1; ++i) {
+    Series &share = matched.emplace_back(Series{fmt::format("lidar {}", i + 1)}),
+           &distance = distances.emplace_back(share);
+    for (const LidarSample& sample : run.lidars[i]) {
+      share.x.push_back(t.seconds(sample.time));
+      share.y.push_back(100 * sample.matched_fraction);
+      distance.y.push_back(1e3 * sample.residual);
+    }
+    distance.x = share.x;
+  }
+  if (!matched.empty()) {
+    plots.push_back(t.plot("Each lidar's points that match the map", {.label = "%", .min = 0, .max = 100}, matched));
+    plots.push_back(t.plot("Each lidar's distance from it (RMS)", {.label = "mm", .min = 0}, distances));
+  }
+  const auto add_residual = [&](const char* title, Axis axis, float RunSample::*field) {
+    Series series;
+    for (const RunSample& sample : run.samples) {
+      if (!std::isnan(sample.*field)) series.x.push_back(t.seconds(sample.time)), series.y.push_back(sample.*field);
+    }
+    if (!series.x.empty()) plots.push_back(t.plot(title, std::move(axis), {series}));
+  };
+  add_residual("Wheel speed less the trajectory's", {"m/s"}, &RunSample::wheel_residual);
+  add_residual("Horizontal distance of the GNSS fixes", {.label = "m", .log = true}, &RunSample::gnss_residual);
+  add_residual("Acceleration that the commands do not explain", {.label = "m/s²", .min = 0},
+               &RunSample::control_residual);
+  if (plots.empty()) return;
+  page.section("Other sensors");
+  page.text("Residuals against the trajectory, with the rejected samples too. What was learnt is under Setup.");
+  for (const LinePlot& plot : plots) page.plot(plot);
 }
 
 void add_setup(Page& page, const RunReport& run) {
@@ -268,7 +315,10 @@ RunSample run_sample(const ScanResult& result, double milliseconds) {
           .imu_samples = result.health.imu_samples,
           .clipped_samples = result.health.clipped_samples,
           .segment = result.health.segment,
-          .status = result.health.status};
+          .status = result.health.status,
+          .wheel_residual = static_cast<float>(result.residuals.wheels.value_or(NAN)),
+          .gnss_residual = static_cast<float>(result.residuals.gnss.value_or(NAN)),
+          .control_residual = static_cast<float>(result.residuals.control.value_or(NAN))};
 }
 
 std::string to_html(const RunReport& run) {
@@ -283,6 +333,7 @@ std::string to_html(const RunReport& run) {
     add_scene(page, run);
     if (!run.truth.empty()) add_errors(page, run, timeline);
     add_motion(page, run, timeline);
+    add_other_sensors(page, run, timeline);
     add_health(page, timeline);
   }
   add_setup(page, run);

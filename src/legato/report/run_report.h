@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <optional>
 #include <span>
 #include <string>
@@ -33,6 +34,8 @@ struct RunSample {
   int clipped_samples = 0;
   int segment = 0;
   Status status{};
+  /// As in SensorResiduals, or NaN.
+  float wheel_residual = NAN, gnss_residual = NAN, control_residual = NAN;
 };
 
 /// `milliseconds` is the time that the odometry spent on the scan.
@@ -46,10 +49,17 @@ struct TruthSample {
   double rotation_error = 0;         ///< rad
 };
 
+/// How one scan of one lidar fitted the map.
+struct LidarSample {
+  Time time{};
+  float matched_fraction = 0;
+  float residual = 0;  ///< m
+};
+
 struct RunReport {
   std::string recording{};  ///< Its path.
   std::vector<RunSample> samples{};
-  std::span<const Point> map{};  ///< In the world. Any number: the report draws evenly from them.
+  std::span<const Point> map{};  ///< In the world. Any number: the report samples them evenly.
   std::vector<Warning> warnings{};
   std::vector<TruthSample> truth{};  ///< Empty without ground truth.
   bool interrupted = false;          ///< The run was stopped before the recording's end.
@@ -57,6 +67,7 @@ struct RunReport {
   std::vector<Fact> setup{};         ///< Rows such as the estimator, the topics and the calibration.
   std::vector<std::string> notes{};  ///< What was inferred, one sentence each.
   std::string config{};              ///< The settings, as YAML.
+  std::vector<std::vector<LidarSample>> lidars{};  ///< Shown if there are several.
 };
 
 /// The content of report.html: under 15 MB however long the run.

@@ -55,7 +55,7 @@ class Room : public Scene {
   std::vector<Pose> nodes_;
 };
 
-/// Runs along x for ever, with cabinets and ceiling beams but for one bare stretch.
+/// An endless corridor along x, with cabinets and ceiling beams except in one featureless section.
 class Corridor : public Scene {
  public:
   explicit Corridor(Random random)
@@ -94,7 +94,7 @@ class Corridor : public Scene {
   Wave stride_, weave_;
 };
 
-/// The way runs along x to the origin, through a tower's door, and winds up round a column at (0, kRadius).
+/// The path runs along x to the origin, through a tower's door, and winds up round a column at (0, kRadius).
 class Stairwell : public Scene {
  public:
   explicit Stairwell(Random random) : world_(random.fork(0)), gait_(random, 0.3) {}
@@ -124,7 +124,7 @@ class Stairwell : public Scene {
     shapes.push_back({Shape::Kind::kBox, {-kWall, 0, (top + kLintel) / 2}, {0.15, kDoor, (top - kLintel) / 2}});
     shapes.push_back(standing_box(0, kRadius, 0.6, 0.6, top));
 
-    constexpr int kSteps = 16;  // In a turn.
+    constexpr int kSteps = 16;  // Per turn.
     const int level = static_cast<int>(position.z() / kRise * kSteps);
     for (int step = std::max(0, level - 2 * kSteps); step < level + 2 * kSteps; ++step) {
       const double bearing = kTau * ((step + 0.5) / kSteps - 0.25), height = (step + 0.5) * kRise / kSteps;
@@ -136,7 +136,7 @@ class Stairwell : public Scene {
 
  private:
   static constexpr double kRadius = 1.1;
-  static constexpr double kRise = 2.9;  // m a turn
+  static constexpr double kRise = 2.9;  // m per turn
 
   Random world_;
   Gait gait_;

@@ -13,7 +13,7 @@ Shape foliage(double x, double y, double z, double radius) {
   return {Shape::Kind::kSphere, {x, y, z}, {radius, radius, radius}, 0, 35, 0.4F};
 }
 
-/// Adds one thing at (x, y) if it fits within `room` of there.
+/// Adds one object at (x, y) if it fits within `room` of there.
 void add_thing(Random& random, bool building, double x, double y, double room, std::vector<Shape>& shapes) {
   const double kind = random.uniform(), yaw = random.uniform(0, kTau);
   const double a = random.uniform(), b = random.uniform(), c = random.uniform();
@@ -133,7 +133,7 @@ class Drive : public Scene {
     Placement place = route(12.5 * t + throttle_(t) - throttle_(0));
     place.z = 1.9 + bounce_(t);
     place.roll = roll_(t);
-    place.pitch = pitch_(t) + 0.002 * throttle_(t);  // It dives as it brakes.
+    place.pitch = pitch_(t) + 0.002 * throttle_(t);  // It pitches down when braking.
     return place.kinematics();
   }
 

@@ -42,11 +42,11 @@ inline Jet softplus(const Jet& x) {
 /// amplitude · sin(frequency · x + phase)
 struct Wave {
   double amplitude = 0;
-  double frequency = 0;  ///< rad for each unit of x
+  double frequency = 0;  ///< rad per unit of x
   double phase = 0;
 
   Wave() = default;
-  /// Has a random phase, and is within a tenth of the given size and cycles for each unit of x.
+  /// Samples a random phase, and an amplitude and frequency within 10 % of `size` and `cycles` (per unit of x).
   Wave(Random& random, double size, double cycles)
       : amplitude(size * random.uniform(0.9, 1.1)),
         frequency(kTau * cycles * random.uniform(0.9, 1.1)),

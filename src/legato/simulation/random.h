@@ -4,10 +4,11 @@
 #include <cstdint>
 #include <numbers>
 
+#include "legato/core/units.h"
+
 namespace legato::simulation {
 
 constexpr double kTau = 2 * std::numbers::pi;
-constexpr double kDegree = std::numbers::pi / 180;
 
 /// SplitMix64 with its own distributions, since those of <random> differ between standard libraries.
 class Random {

@@ -10,7 +10,7 @@
 
 namespace legato::simulation {
 
-/// A world and a way through it.
+/// A world and a path through it.
 class Scene {
  public:
   virtual ~Scene() = default;
@@ -30,7 +30,7 @@ std::unique_ptr<Scene> make_drive(Random random, bool traffic);
 std::unique_ptr<Scene> make_corridor(Random random);
 std::unique_ptr<Scene> make_stairwell(Random random);
 
-/// The bounce, sway and glances of a sensor that is carried on foot.
+/// The bounce, sway and side-to-side yaw of a sensor that is carried on foot.
 class Gait {
  public:
   /// `glance` is the size of the turns to each side, in radians.
@@ -42,7 +42,7 @@ class Gait {
 };
 
 /// Buildings, trees, poles, bushes and parked cars, made tile by tile from `random`. `clearance(x, y)` is the distance
-/// to the way that must stay free, or less.
+/// to the path that must stay free, or less.
 std::vector<Shape> clutter(const Random& random, const Vector3& position, double reach,
                            const std::function<double(double, double)>& clearance);
 

@@ -6,8 +6,9 @@
 namespace legato::simulation {
 namespace {
 
-constexpr double kGravity = 9.81;
 constexpr float kWallIntensity = 25;
+/// The random stream of a sensor's fixed errors. Those of its sweeps or samples count from zero.
+constexpr int kFixedErrorStream = -1;
 
 struct Model {
   int beams;
@@ -57,6 +58,24 @@ Float3 to_float(const Vector3& v) {
 
 float dot(const Float3& a, const Float3& b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
 
+/// A unit vector with its elevation raised by an angle.
+Float3 raised(const Float3& d, float angle) {
+  if (angle == 0) return d;
+  const float level = std::sqrt(d[0] * d[0] + d[1] * d[1]), c = std::cos(angle), s = std::sin(angle);
+  const float inward = c - s * d[2] / level;
+  return {inward * d[0], inward * d[1], c * d[2] + s * level};
+}
+
+std::optional<Matrix6> sample_gains(const SimulationOptions& options, Random random) {
+  if (options.imu_scale_error == 0 && options.imu_cross_axis_error == 0) return std::nullopt;
+  Matrix6 gains = Matrix6::Identity();
+  for (int row = 0; row < 6; ++row) {
+    for (int column = row / 3 * 3; column < row / 3 * 3 + 3; ++column)
+      gains(row, column) += (row == column ? options.imu_scale_error : options.imu_cross_axis_error) * random.normal();
+  }
+  return gains;
+}
+
 /// How far a ray goes inside a box. `low` and `high` are the reciprocals of its corners, seen from the ray's origin.
 float range_inside(const Float3& low, const Float3& high, const Float3& direction) {
   float nearness = 1 / kFar;
@@ -84,9 +103,12 @@ Lidar::Lidar(const SimulationOptions& options, Random random)
   interval_ = model.interval / options.lidar_density;
   firings_ = std::max(1, static_cast<int>(period_ / interval_ + 1e-6));
   reach_ = static_cast<float>(options.max_range.value_or(options.scene == SceneKind::kCorridor ? 10 : model.reach));
+  Random fixed = random.fork(kFixedErrorStream);
   for (int beam = 0; beam < model.beams; ++beam) {
+    errors_.push_back({static_cast<float>(kDegree * options.beam_elevation_error * fixed.normal()),
+                       static_cast<float>(options.beam_range_error * fixed.normal())});
     double share = beam / (model.beams - 1.);
-    if (model.beams == 128) {  // Most of its beams crowd round the horizon.
+    if (model.beams == 128) {  // Most of its beams are near the horizon.
       const double u = 2 * share - 1;
       share = 0.6 + 0.175 * u + (u < 0 ? 0.425 : 0.225) * std::pow(u, 7);
     }
@@ -109,7 +131,7 @@ void Lidar::aim(int firing, double time, std::vector<Float3>& directions) const 
     }
     return;
   }
-  // A fast turn and a slow nod, at rates that share no period.
+  // A fast azimuth sweep and a slow elevation sweep, at rates with no common period.
   const Model model = model_of(LidarModel::kLivox);
   const double azimuth = kTau * 100 * std::numbers::phi * time;
   const double nod = std::abs(2 * std::fmod(7 * std::numbers::sqrt2 * time, 1.) - 1);
@@ -150,15 +172,16 @@ std::vector<Point> Lidar::sweep(std::int64_t index, const Scene& scene,
                              to_float(pose.linear().row(2))};
     const bool covered = during(covered_, time);
     aim(firing, time, directions);
-    for (const Float3& d : directions) {
-      const Float3 direction = {dot(rows[0], d), dot(rows[1], d), dot(rows[2], d)};
+    for (size_t beam = 0; beam < directions.size(); ++beam) {
+      const Float3 &d = directions[beam], ray = raised(d, errors_[beam].elevation);
+      const Float3 direction = {dot(rows[0], ray), dot(rows[1], ray), dot(rows[2], ray)};
       Hit hit{covered ? 0.15F : std::min(reach_, range_inside(low, high, direction)), kWallIntensity};
-      if (vehicle_) vehicle_->cast({}, d, 0, hit);
+      if (vehicle_) vehicle_->cast({}, ray, 0, hit);
       if (!shapes.empty()) caster.cast(origin, direction, static_cast<float>(time - middle), hit);
       if (hit.range >= reach_) continue;
       const std::uint64_t bits = random.bits();
       const float depth = static_cast<float>(static_cast<int>(bits >> 48)) * 0x1p-16F;
-      const float range = hit.range + noise_ * quantiles[bits & 4095] + hit.roughness * depth;
+      const float range = hit.range + noise_ * quantiles[bits & 4095] + hit.roughness * depth + errors_[beam].range;
       points.push_back(
           {range * d[0], range * d[1], range * d[2], static_cast<float>(firing * interval_), hit.intensity});
     }
@@ -175,7 +198,8 @@ Imu::Imu(const SimulationOptions& options, int index, Random random)
       accel_noise_(options.accel_noise),
       gyro_bias_(options.gyro_bias * (index == 0 ? 1 : -0.6)),
       accel_bias_(options.accel_bias * (index == 0 ? 1 : -0.6)),
-      centripetal_(options.centripetal) {
+      centripetal_(options.centripetal),
+      gains_(sample_gains(options, random.fork(kFixedErrorStream))) {
   constexpr double kNone = std::numeric_limits<double>::max();
   gyro_limit_ = index == 0 ? options.gyro_limit.value_or(kNone) : kNone;
   accel_limit_ = index == 0 ? options.accel_limit.value_or(kNone) : kNone;
@@ -195,6 +219,7 @@ ImuSample Imu::read(std::int64_t sample, const Kinematics& motion) const {
   for (int axis = 0; axis < 6; ++axis) {
     for (const Wave& wave : vibration_[axis]) reading[axis] += wave(time_of(sample)).value;
   }
+  if (gains_) reading = *gains_ * reading;
   Random random = random_.fork(sample);
   ImuSample result{.imu = index_};
   for (int i = 0; i < 3; ++i) {

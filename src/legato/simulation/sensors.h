@@ -7,6 +7,8 @@
 
 namespace legato::simulation {
 
+constexpr double kGravity = 9.81;
+
 /// Whether a time lies in one of the (start, length) pairs.
 bool during(const std::vector<double>& spans, double time);
 
@@ -20,7 +22,11 @@ class Lidar {
   double sweep_length() const { return (firings_ - 1) * interval_; }
 
  private:
-  /// The directions of the beams of one firing, in the lidar's frame.
+  struct BeamError {
+    float elevation, range;  ///< True minus reported elevation in rad, and range bias in m.
+  };
+
+  /// The directions that the beams of one firing report, in the lidar's frame.
   void aim(int firing, double time, std::vector<Float3>& directions) const;
 
   Random random_;
@@ -29,13 +35,14 @@ class Lidar {
   int firings_;
   float reach_, noise_;
   std::vector<std::array<float, 2>> elevations_;  ///< Cosine and sine, for each beam.
+  std::vector<BeamError> errors_;
   std::vector<double> covered_;
   std::optional<ShapeCaster> vehicle_;
 };
 
 class Imu {
  public:
-  /// `index` is its place in the rig.
+  /// `index` is its position in the rig's list.
   Imu(const SimulationOptions& options, int index, Random random);
 
   /// When the sample with this number is taken, from the start.
@@ -49,6 +56,7 @@ class Imu {
   double rate_, phase_, gyro_noise_, accel_noise_, gyro_bias_, accel_bias_, gyro_limit_, accel_limit_;
   bool centripetal_;
   std::array<std::vector<Wave>, 6> vibration_;
+  std::optional<Matrix6> gains_;  ///< From the true specific force and angular velocity to what is read.
 };
 
 }  // namespace legato::simulation

@@ -15,7 +15,7 @@ int sector_of(float x, float y) {
   return static_cast<int>(quarters * (kSectors / 4.F)) % kSectors;
 }
 
-/// The stretch of a ray that is inside a convex solid.
+/// The interval of a ray that is inside a convex solid.
 struct Stretch {
   float enter = -kFar, leave = kFar;
 

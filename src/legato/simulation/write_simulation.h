@@ -12,7 +12,7 @@ namespace legato {
 std::int64_t write_recording(const SimulationOptions& options, const std::filesystem::path& file,
                              const std::string& compression = "none");
 
-/// Writes the body's true poses in TUM format, `rate` (positive) a second.
+/// Writes the body's true poses in TUM format, at `rate` Hz, which must be positive.
 void write_truth(const SimulationOptions& options, const std::filesystem::path& file, double rate = 200);
 
 }  // namespace legato

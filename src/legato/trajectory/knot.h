@@ -5,7 +5,7 @@
 
 namespace legato {
 
-/// A change of a knot: of its pose (on the right), its velocity and its acceleration.
+/// Size of a knot's increment: pose (a right perturbation), velocity and acceleration.
 constexpr int kKnotSize = 18;
 using KnotVector = Eigen::Matrix<double, kKnotSize, 1>;
 using KnotMatrix = Eigen::Matrix<double, kKnotSize, kKnotSize>;

@@ -9,7 +9,7 @@ namespace legato {
 
 namespace {
 
-/// Reading between the table's entries puts a pose off by its acceleration × (spacing / kSteps)² / 8.
+/// Linear interpolation in the table gives a pose error of acceleration × (spacing / kSteps)² / 8.
 constexpr int kSteps = 64;
 
 Weights exact_weights(const Vector6& alpha, double tau, double dt) {
@@ -53,18 +53,43 @@ Knot MotionPrior::interpolate(const Knot& first, const Knot& second, Time time) 
   return knot;
 }
 
-Knot MotionPrior::predict(const Knot& knot, Time time) const {
+Knot MotionPrior::predict(const Knot& knot, Time time, const InputMean& input) const {
   Eigen::Matrix<double, 6, 3> gamma;
   for (int axis = 0; axis < 6; ++axis) {
     const Vector3 start(0, knot.velocity[axis], knot.acceleration[axis]);
     gamma.row(axis) = gp::singer_transition(alpha_[axis], to_seconds(time - knot.time)) * start;
   }
+  gamma += input;
   Knot next = from_local(knot.pose, gamma.col(0), gamma.col(1), gamma.col(2)).state;
   next.time = time;
   return next;
 }
 
-// The local covariance stands for that of the velocity and acceleration, which holds while the turn is small.
+// ξ̈ = u + r, where r is a Singer process and u = J_r⁻¹(ξ) ϖ̇ is the input in the local frame. So γ − (∬u, ∫u, u)
+// follows the prior without input.
+InputMean MotionPrior::input_mean(const Knot& knot, std::span<const InputStep> steps) const {
+  const double length = to_seconds(spacing_);
+  const auto local = [&](const InputStep& step, double time) {
+    return Vector6(step.acceleration + 0.5 * time * se3::bracket(knot.velocity, step.acceleration));
+  };
+  InputMean mean = InputMean::Zero();
+  Vector6 first = Vector6::Zero();
+  for (size_t i = 0; i < steps.size() && steps[i].from <= knot.time + spacing_; ++i) {
+    const double begin = std::max(0.0, to_seconds(steps[i].from - knot.time));
+    const double end =
+        i + 1 < steps.size() ? std::clamp(to_seconds(steps[i + 1].from - knot.time), 0.0, length) : length;
+    const Vector6 gained = (end - begin) * local(steps[i], (begin + end) / 2);
+    mean.col(0) += (length - (begin + end) / 2) * gained;
+    mean.col(1) += gained;
+    mean.col(2) = local(steps[i], length);
+    if (begin == 0) first = steps[i].acceleration;
+  }
+  for (int axis = 0; axis < 6; ++axis)
+    mean.row(axis) -= first[axis] * gp::singer_transition(alpha_[axis], length).col(2).transpose();
+  return mean;
+}
+
+// The covariance of the local variables approximates that of the velocity and acceleration, for small rotations.
 KnotMatrix MotionPrior::predict_covariance(const Knot& knot, const KnotMatrix& covariance, const Vector6& qc,
                                            Time time) const {
   const double dt = to_seconds(time - knot.time);

@@ -1,11 +1,20 @@
 #pragma once
 
 #include <array>
+#include <span>
 #include <vector>
 
 #include "legato/trajectory/segment.h"
 
 namespace legato {
+
+/// A known acceleration ϖ̇ of the body, which holds from a time until the next step.
+struct InputStep {
+  Time from;
+  Vector6 acceleration;
+};
+/// What known accelerations add to the prior's mean of γ at the end of a segment: a column each for ξ, ξ̇ and ξ̈.
+using InputMean = Eigen::Matrix<double, 6, 3>;
 
 /// The Singer prior on the six axes of evenly spaced knots. Qc is left to the caller, since it changes as it runs.
 class MotionPrior {
@@ -18,7 +27,9 @@ class MotionPrior {
   /// The motion at a time between two neighbouring knots.
   Knot interpolate(const Knot& first, const Knot& second, Time time) const;
   /// The prior's mean at any later time.
-  Knot predict(const Knot& knot, Time time) const;
+  Knot predict(const Knot& knot, Time time, const InputMean& input = InputMean::Zero()) const;
+  /// For the segment that starts at a knot. The steps are in order, and the first is no later than the knot.
+  InputMean input_mean(const Knot& knot, std::span<const InputStep> steps) const;
   /// The covariance of that prediction.
   KnotMatrix predict_covariance(const Knot& knot, const KnotMatrix& covariance, const Vector6& qc, Time time) const;
 

@@ -24,15 +24,15 @@ Interpolated from_local(const Pose& origin, const Vector6& xi, const Vector6& xi
   at.jacobian = TwistMap::of(se3::right_jacobian(xi));
   at.state.pose = origin * at.step;
   at.state.velocity = at.jacobian * xi_dot;
-  at.unbent = xi_ddot - 0.5 * se3::bracket(xi_dot, at.state.velocity);
-  at.state.acceleration = at.jacobian * at.unbent;
+  at.local_acceleration = xi_ddot - 0.5 * se3::bracket(xi_dot, at.state.velocity);
+  at.state.acceleration = at.jacobian * at.local_acceleration;
   return at;
 }
 
 RateJacobians rate_jacobians(const Interpolated& at) {
   const TwistMap velocity_by_xi = jacobian_derivative(at.xi, at.xi_dot);
   const TwistMap bend = at.jacobian * TwistMap::ad(0.5 * at.xi_dot);
-  return {velocity_by_xi, jacobian_derivative(at.xi, at.unbent) - bend * velocity_by_xi,
+  return {velocity_by_xi, jacobian_derivative(at.xi, at.local_acceleration) - bend * velocity_by_xi,
           at.jacobian * TwistMap::ad(0.5 * at.state.velocity) - bend * at.jacobian};
 }
 

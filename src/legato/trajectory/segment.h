@@ -8,7 +8,8 @@
 // Between two knots the pose is T(t) = T₀ exp(ξ(t)), and each axis of γ = (ξ, ξ̇, ξ̈) is a Singer process.
 namespace legato {
 
-/// What fixes γ within a segment, a column each: ξ̇ and ξ̈ at its start (where ξ = 0), then ξ, ξ̇ and ξ̈ at its end.
+/// The variables that determine γ in a segment, one per column: ξ̇ and ξ̈ at its start (where ξ = 0), then ξ, ξ̇ and ξ̈
+/// at its end.
 using LocalVariables = Eigen::Matrix<double, 6, 5>;
 /// Derivative d of ξ at some time is the sum along each row of weights[d] ∘ the local variables.
 using Weights = std::array<LocalVariables, 3>;
@@ -17,9 +18,9 @@ using Weights = std::array<LocalVariables, 3>;
 struct Interpolated {
   Knot state;
   Vector6 xi, xi_dot;
-  Vector6 unbent;     ///< J_r⁻¹ ϖ̇ = ξ̈ − ½ [ξ̇, ϖ]
-  Pose step;          ///< exp(ξ)
-  TwistMap jacobian;  ///< J_r(ξ)
+  Vector6 local_acceleration;  ///< J_r⁻¹ ϖ̇ = ξ̈ − ½ [ξ̇, ϖ]
+  Pose step;                   ///< exp(ξ)
+  TwistMap jacobian;           ///< J_r(ξ)
 };
 
 /// The state at γ, measured from the pose `origin`. Its time is left unset.

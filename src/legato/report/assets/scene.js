@@ -197,6 +197,6 @@
     const textContent = `${map.count.toLocaleString("en-GB")} map points shown, most within ${size.join(" × ")} m`;
     page.add(legend, "span", { className: "hint", textContent });
     addControls(bar, map, createView(holder, renderer, scene, box), belowCeiling(map, tracked));
-    page.add(bar, "span", { className: "hint", textContent: "Drag to turn, right-drag to move, scroll to zoom" });
+    page.add(bar, "span", { className: "hint", textContent: "Drag to rotate, right-drag to pan, scroll to zoom" });
   });
 })();

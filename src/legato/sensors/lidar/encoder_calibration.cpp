@@ -1,0 +1,105 @@
+#include "legato/sensors/lidar/encoder_calibration.h"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+
+namespace legato {
+namespace {
+
+/// Prior standard deviation of a and b, rad. Data sheets allow 0.03°.
+constexpr double kSigma = 5e-4;
+/// Distance between stored views, in mean ranges.
+constexpr double kViewStride = 0.05;
+/// Each view is compared with the one that is this many views older. The two still overlap well.
+constexpr size_t kViews = 12;
+/// Size of a cell, as a fraction of the mean range. Two points are on one surface only if they share a cell.
+constexpr double kCellShare = 0.05;
+/// The cosine between their normals must also be at least this.
+constexpr float kSameNormal = 0.98F;
+/// Scale of the Cauchy loss, in standard deviations.
+constexpr double kLossScale = 2.5;
+/// Memory of the estimate, in comparisons.
+constexpr double kMemory = 300;
+/// A correction below this many standard deviations is shrunk towards zero, so an accurate lidar is not changed.
+constexpr double kLeastSigmas = 2;
+
+/// The cosine and the sine of a point's azimuth.
+Eigen::Vector2f bearing(float x, float y) { return Eigen::Vector2f(x, y) / std::sqrt(x * x + y * y + 1e-6F); }
+
+/// 21 bits an axis.
+std::uint64_t cell_of(const Vector3& point, double size) {
+  std::uint64_t key = 0;
+  for (const double coordinate : point)
+    key = key << 21 | (static_cast<std::uint64_t>(std::llround(coordinate / size)) & 0x1FFFFF);
+  return key;
+}
+
+}  // namespace
+
+void EncoderCalibration::correct(BinnedPoints& points) const {
+  const Eigen::Vector2f correction = correction_.cast<float>();
+  for (const BinnedPoints::Bin& bin : points.bins) {
+    for (int i = bin.begin; i < bin.begin + bin.count; ++i) {
+      const float x = points.x[i], y = points.y[i], turn = correction.dot(bearing(x, y));
+      points.x[i] -= turn * y;
+      points.y[i] += turn * x;
+    }
+  }
+}
+
+EncoderCalibration::View EncoderCalibration::view_of(const BinnedPoints& points,
+                                                     std::span<const PointResidual> residuals) const {
+  View view{{}, correction_, std::exp2(std::round(std::log2(kCellShare * points.range)))};
+  view.sightings.reserve(residuals.size());
+  for (const PointResidual& point : residuals) {
+    const float x = points.x[point.index], y = points.y[point.index];
+    view.sightings.push_back({cell_of(point.in_world, view.cell_size), point.in_world, point.normal_in_world,
+                              (point.normal.y() * x - point.normal.x() * y) * bearing(x, y), point.weight});
+  }
+  std::ranges::stable_sort(view.sightings, {}, &Sighting::cell);
+  return view;
+}
+
+void EncoderCalibration::learn(const BinnedPoints& points, std::span<const PointResidual> residuals, double stride) {
+  travelled_ += stride;
+  if (travelled_ < kViewStride || residuals.empty()) return;
+  travelled_ = 0;
+  views_.push_back(view_of(points, residuals));
+  if (views_.size() <= kViews) return;
+  if (views_.front().cell_size == views_.back().cell_size) compare(views_.front(), views_.back());
+  views_.pop_front();
+
+  const Eigen::Matrix2d covariance =
+      Eigen::Matrix2d(information_ + Eigen::Matrix2d::Identity() / (kSigma * kSigma)).inverse();
+  const Eigen::Array2d estimate = covariance * evidence_;
+  correction_ = estimate.cube() / (estimate.square() + kLeastSigmas * kLeastSigmas * covariance.diagonal().array());
+}
+
+// The unknowns are a rigid motion between the views, which is eliminated, and the correction.
+void EncoderCalibration::compare(const View& old, const View& now) {
+  Eigen::Matrix<double, 8, 9> sums = Eigen::Matrix<double, 8, 9>::Zero();
+  const Vector3 centre = now.sightings.front().point;
+  auto a = old.sightings.begin();
+  for (const Sighting& b : now.sightings) {
+    while (a != old.sightings.end() && a->cell < b.cell) ++a;
+    if (a == old.sightings.end()) break;
+    if (a->cell != b.cell || a->normal.dot(b.normal) < kSameNormal) continue;
+    const Vector3 normal = (a->normal + b.normal).cast<double>() / 2;
+    const double apart = normal.dot(b.point - a->point);
+    const double precision = a->weight * b.weight / (a->weight + b.weight + 1e-9);
+    const Eigen::Vector2d before = a->slope.cast<double>(), after = b.slope.cast<double>();
+    Eigen::Matrix<double, 9, 1> row;
+    row << normal, (b.point - centre).cross(normal), after - before,
+        after.dot(now.correction) - before.dot(old.correction) - apart;
+    sums += precision / (1 + precision * apart * apart / (kLossScale * kLossScale)) * row.head<8>() * row.transpose();
+    ++a;
+  }
+  const Matrix6 rigid = sums.topLeftCorner<6, 6>() + Matrix6::Identity();
+  const Eigen::Matrix<double, 2, 3> rest =
+      sums.bottomRightCorner<2, 3>() - sums.bottomLeftCorner<2, 6>() * rigid.llt().solve(sums.topRightCorner<6, 3>());
+  information_ = (1 - 1 / kMemory) * information_ + rest.leftCols<2>();
+  evidence_ = (1 - 1 / kMemory) * evidence_ + rest.col(2);
+}
+
+}  // namespace legato

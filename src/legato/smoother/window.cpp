@@ -1,0 +1,208 @@
+#include "legato/smoother/window.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace legato {
+namespace {
+
+/// A solution with a higher speed has diverged, m/s.
+constexpr double kDivergedSpeed = 200;
+/// A solution with a higher angular rate has diverged, rad/s.
+constexpr double kDivergedRate = 60;
+
+}  // namespace
+
+int Belief::add_parameters(const Eigen::VectorXd& sigma) {
+  const int first = parameters.size();
+  const Eigen::Index size = first + sigma.size();
+  parameters.values.conservativeResizeLike(Eigen::VectorXd::Zero(size));
+  covariance.conservativeResizeLike(Eigen::MatrixXd::Zero(size, size));
+  covariance.diagonal().tail(sigma.size()) = sigma.cwiseAbs2();
+  return first;
+}
+
+Window::Window(std::shared_ptr<const MotionPrior> prior, const Knot& first, const KnotVector& sigma,
+               const Belief& belief)
+    : prior_(std::move(prior)), values_{{first}, belief} {
+  marginal_.set_prior(first, sigma, belief.parameters, belief.covariance);
+}
+
+int Window::segment_at(Time time) const {
+  const std::int64_t last = static_cast<std::int64_t>(pieces_.size()) - 1;
+  return static_cast<int>(
+      std::max<std::int64_t>(0, std::min<std::int64_t>((time - span().begin) / prior_->spacing(), last)));
+}
+
+Knot Window::at(Time time) const {
+  if (time >= span().end) return knots().back();
+  if (time <= span().begin) return knots().front();
+  const int k = segment_at(time);
+  return prior_->interpolate(knots()[k], knots()[k + 1], time);
+}
+
+void Window::append(const Knot& knot, const InputMean& input) {
+  values_.knots.push_back(knot);
+  values_.knots.back().pose = se3::normalized(knot.pose);
+  if (spare_.empty()) spare_.push_back(std::make_unique<Piece>());
+  Piece& piece = *pieces_.emplace_back(std::move(spare_.back()));
+  spare_.pop_back();
+  piece.factors.clear();
+  piece.input = input;
+  piece.stale = piece.guessed = true;
+}
+
+void Window::add(std::unique_ptr<Factor> factor) {
+  if (pieces_.empty() || factor->time < span().begin || factor->time > span().end) return;
+  Piece& piece = *pieces_[segment_at(factor->time)];
+  piece.factors.push_back(std::move(factor));
+  piece.stale = true;
+}
+
+void Window::remove(int owner, std::optional<std::int64_t> tag) {
+  const auto chosen = [&](const std::unique_ptr<Factor>& f) { return f->owner == owner && (!tag || f->tag == *tag); };
+  for (const std::unique_ptr<Piece>& piece : pieces_) piece->stale |= std::erase_if(piece->factors, chosen) > 0;
+}
+
+void Window::relinearize() {
+  for (const std::unique_ptr<Piece>& piece : pieces_) piece->stale = true;
+}
+
+void Window::restore(const Values& values) {
+  values_ = values;
+  relinearize();
+}
+
+void Window::change_world(const Pose& new_from_old) {
+  for (Knot& knot : values_.knots) knot.pose = new_from_old * knot.pose;
+  values_.belief.parameters.world_from_level = new_from_old.linear() * parameters().world_from_level;
+  marginal_.change_world(new_from_old);
+  for (const std::unique_ptr<Piece>& piece : pieces_) {
+    piece->quadratic.change_world(new_from_old);
+    for (const std::unique_ptr<Factor>& factor : piece->factors) factor->change_world(new_from_old);
+  }
+}
+
+void Window::reset_parameter(int parameter, double value, double sigma) {
+  marginal_.reset(kKnotSize + parameter, sigma);
+  Belief& belief = values_.belief;
+  marginal_.parameters().values[parameter] = belief.parameters.values[parameter] = value;
+  belief.covariance.row(parameter).setZero();
+  belief.covariance.col(parameter).setZero();
+  belief.covariance(parameter, parameter) = sigma * sigma;
+}
+
+void Window::reset_gravity(const Vector3& up, double sigma) {
+  for (int i = 0; i < Parameters::kGravitySize; ++i) reset_parameter(i, 0, sigma);
+  marginal_.parameters().world_from_level = values_.belief.parameters.world_from_level =
+      so3::between(Vector3::UnitZ(), up);
+  relinearize();
+}
+
+void Window::assemble(int segments) {
+  system_.reset(segments + 1, kKnotSize, parameters().size());
+  marginal_.move_to(knots(), parameters());
+  marginal_.add_to(system_, 0);
+  for (int k = 0; k < segments; ++k) {
+    Piece& piece = *pieces_[k];
+    if (piece.stale || !piece.quadratic.move_to(ends(k), parameters())) {
+      piece.rows.linearize(*prior_, piece.factors,
+                           {knots()[k], knots()[k + 1], parameters(), noise(), !piece.guessed, piece.input});
+      piece.quadratic.set_segment(piece.rows, ends(k), parameters());
+      piece.stale = std::exchange(piece.guessed, false);
+    }
+    piece.quadratic.add_to(system_, k);
+  }
+}
+
+double Window::marginalize(Time time) {
+  constexpr size_t kMostSpare = 64;
+  const int count = segment_at(time);
+  if (count == 0) return 0;
+  assemble(count);
+  failed_ = failed_ || !system_.eliminate(count);
+  marginal_.set_marginal(system_, knots()[count], parameters());
+  for (int k = 0; k < count && spare_.size() < kMostSpare; ++k) spare_.push_back(std::move(pieces_[k]));
+  pieces_.erase(pieces_.begin(), pieces_.begin() + count);
+  values_.knots.erase(values_.knots.begin(), values_.knots.begin() + count);
+  return count * to_seconds(prior_->spacing());
+}
+
+bool Window::step() {
+  const int blocks = static_cast<int>(knots().size());
+  assemble(blocks - 1);
+  if (failed_ || !system_.factorize()) return false;
+  system_.solve(solution_);
+  if (!solution_.allFinite()) return false;
+  for (int k = 0; k < blocks; ++k) {
+    const Vector6 velocity = knots()[k].velocity + solution_.segment<6>(Eigen::Index{k} * kKnotSize + 6);
+    if (velocity.head<3>().norm() > kDivergedSpeed || velocity.tail<3>().norm() > kDivergedRate) return false;
+  }
+  for (int k = 0; k < blocks; ++k)
+    values_.knots[k] = retract(knots()[k], solution_.segment<kKnotSize>(Eigen::Index{k} * kKnotSize));
+  values_.belief.parameters.retract(solution_.data() + std::ptrdiff_t{blocks} * kKnotSize);
+  return true;
+}
+
+void Window::compute_covariance(int first_knot) {
+  system_.invert(inverse_, first_knot);
+  values_.belief.covariance = inverse_.corner();
+}
+
+KnotMatrix Window::covariance(int knot) const { return inverse_.diagonal(knot); }
+
+void Window::learn_noise(Time from) {
+  thread_local std::vector<Residual> residuals;
+  residuals.clear();
+  const int begin = segment_at(from), end = static_cast<int>(pieces_.size());
+  for (int segment = begin; segment < end; ++segment) add_residuals(segment, residuals);
+  noise().learn(residuals, (end - begin) * to_seconds(prior_->spacing()));
+}
+
+double Window::error(const Piece& piece, int row) const {
+  const int width = SegmentRows::kBorder + parameters().size();
+  const double* values = piece.rows.row(row);
+  return (gp::dot(values, piece.quadratic.change().data(), width) - values[width]) /
+         piece.rows.whitening(row).robust_weight;
+}
+
+void Window::errors(int source, Errors& errors) {
+  for (std::vector<double>& values : errors) values.clear();
+  for (int segment = 0; segment < std::ssize(pieces_); ++segment) {
+    Piece& piece = *pieces_[segment];
+    piece.quadratic.move_to(ends(segment), parameters());
+    for (int i = 0; i < piece.rows.count(); ++i) {
+      const SegmentRows::Whitening& how = piece.rows.whitening(i);
+      if (how.source == source) errors[how.component].push_back(std::sqrt(how.variance) * error(piece, i));
+    }
+  }
+}
+
+// A row j leaves 1 − j P jᵀ of its variance, P being the covariance. The blocks of P above the diagonal count twice.
+void Window::add_residuals(int segment, std::vector<Residual>& residuals) {
+  constexpr int kSecond = SegmentRows::kSecond, kBorder = SegmentRows::kBorder;
+  Piece& piece = *pieces_[segment];
+  const SegmentRows& rows = piece.rows;
+  const int n = rows.count(), s = rows.stride(), size = parameters().size();
+  const double *j = rows.row(0), *first = inverse_.rows(segment), *second = inverse_.rows(segment + 1);
+  thread_local std::vector<double> scratch;
+  scratch.assign(static_cast<size_t>(n) * s, 0.0);
+  double* product = scratch.data();
+  gp::multiply_add({product, s}, {j, s, 1}, {first, s}, n, kKnotSize, kSecond);
+  gp::multiply_add({product + kSecond, s}, {j, s, 1}, {first + kSecond, s}, n, kKnotSize, s - kSecond, 2);
+  gp::multiply_add({product + kSecond, s}, {j + kSecond, s, 1}, {second, s}, n, kKnotSize, kSecond);
+  gp::multiply_add({product + kBorder, s}, {j + kSecond, s, 1}, {second + kBorder, s}, n, kKnotSize, s - kBorder, 2);
+  gp::multiply_add({product + kBorder, s}, {j + kBorder, s, 1}, {inverse_.rows(inverse_.blocks()) + kBorder, s}, n,
+                   size, s - kBorder);
+
+  piece.quadratic.move_to(ends(segment), parameters());
+  const int width = kBorder + size;
+  for (int i = 0; i < n; ++i) {
+    const double* row = rows.row(i);
+    const SegmentRows::Whitening& how = rows.whitening(i);
+    residuals.push_back({how.source, how.variance, error(piece, i),
+                         std::clamp(1 - gp::dot(row, product + std::ptrdiff_t{i} * s, width), 0.0, 1.0), how.axis});
+  }
+}
+
+}  // namespace legato
