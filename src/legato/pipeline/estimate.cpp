@@ -6,10 +6,8 @@
 
 #include <algorithm>
 #include <atomic>
-#include <deque>
 
 #include "legato/core/lie.h"
-#include "legato/odometry/odometry.h"
 
 namespace legato {
 namespace {
@@ -23,20 +21,14 @@ constexpr size_t kMaxBatchSamples = 4096;
 /// map has not yet drifted.
 constexpr Time kLevellingTime = std::chrono::seconds(30);
 
-/// The measurements up to and including a scan.
-struct Batch {
-  std::vector<AnyMeasurement> samples;
-  std::optional<Scan> scan;
-  bool last = false;
-};
-
-using Finished = std::vector<std::pair<Scan, ScanResult>>;
+using Batch = Estimating::Batch;
+using Finished = Estimating::Finished;
 
 /// One Odometry, from the start of the stream to its end or until it asks for a replay.
 class Pass {
  public:
   Pass(const Stream& stream, Odometry odometry, bool causal)
-      : stream_(stream), causal_(causal), source_(stream.open()), odometry_(std::move(odometry)) {}
+      : stream_(stream), source_(stream.open()), estimating_(std::move(odometry), causal) {}
 
   void run() {
     constexpr tbb::filter_mode kInOrder = tbb::filter_mode::serial_in_order;
@@ -55,16 +47,12 @@ class Pass {
   }
 
   std::optional<Odometry> take_replay() { return std::move(replay_); }
-  double total_ms() const { return total_ms_; }
+  double total_ms() const { return estimating_.total_ms(); }
 
   Estimation outcome() const {
-    return {.levelling = so3::between(gravity_ ? *gravity_ : odometry_.gravity(), -Vector3::UnitZ()),
-            .calibration = odometry_.calibration(),
-            .warnings = odometry_.warnings(),
-            .scan_ms = scan_ms_,
-            .stopped = stopped_,
-            .sensors = odometry_.sensors(),
-            .georeference = causal_ ? followed_ : odometry_.georeference()};
+    Estimation estimation = estimating_.outcome();
+    estimation.stopped = stopped_;
+    return estimation;
   }
 
  private:
@@ -87,44 +75,15 @@ class Pass {
   }
 
   Finished advance(Batch batch) {
-    const auto start = std::chrono::steady_clock::now();
-    for (const AnyMeasurement& sample : batch.samples) odometry_.add(sample);
-    if (batch.scan) odometry_.add_scan(*batch.scan);
-    if (batch.last) odometry_.finish();
-    std::vector<ScanResult> results = odometry_.take_results();
+    const bool may_replay = batch.scan || batch.last;
+    Finished finished = estimating_.advance(std::move(batch));
     // After a stop, another pass would end at once and leave nothing.
-    if ((batch.scan || batch.last) && !stopped_) replay_ = odometry_.replay();
-    const double ms = std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
-    total_ms_ += ms;
-
-    if (replay_) {
-      abandoned_ = true;
-      return {};
-    }
-    if (batch.scan) {
-      if (scan_ms_.empty()) first_stamp_ = batch.scan->stamp;
-      const bool due = causal_ ? !results.empty() : batch.scan->stamp - first_stamp_ >= kLevellingTime;
-      if (!gravity_ && due) gravity_ = odometry_.gravity();
-      waiting_.emplace_back(scan_ms_.size(), std::move(*batch.scan));
-      scan_ms_.push_back(static_cast<float>(ms));
-    }
-    return pair_with_scans(std::move(results));
-  }
-
-  Finished pair_with_scans(std::vector<ScanResult> results) {
-    Finished finished;
-    for (ScanResult& result : results) {
-      while (waiting_.at(0).first < result.index) waiting_.pop_front();  // These gave no result.
-      if (causal_ && result.earth_from_world && !result.redundant)
-        followed_.anchors.push_back({result.state.time, *result.earth_from_world});
-      finished.emplace_back(std::move(waiting_.front().second), std::move(result));
-      waiting_.pop_front();
-    }
-    return finished;
+    if (may_replay && !stopped_) replay_ = estimating_.odometry().replay();
+    abandoned_ = replay_.has_value();
+    return replay_ ? Finished() : std::move(finished);
   }
 
   const Stream& stream_;
-  bool causal_;  ///< Align the world frame with the gravity estimate at the first result.
   std::atomic<bool> abandoned_ = false;
   std::atomic<bool> stopped_ = false;
 
@@ -133,17 +92,58 @@ class Pass {
   bool read_all_ = false;
 
   // State of the estimating stage.
-  Odometry odometry_;
+  Estimating estimating_;
   std::optional<Odometry> replay_;
-  std::deque<std::pair<std::int64_t, Scan>> waiting_;
-  Time first_stamp_{};
-  std::optional<Vector3> gravity_;
-  Georeference followed_;
-  std::vector<float> scan_ms_;
-  double total_ms_ = 0;
 };
 
 }  // namespace
+
+Finished Estimating::advance(Batch batch) {
+  const auto start = std::chrono::steady_clock::now();
+  for (const AnyMeasurement& sample : batch.samples) odometry_.add(sample);
+  if (batch.scan) odometry_.add_scan(*batch.scan);
+  if (batch.last) odometry_.finish();
+  std::vector<ScanResult> results = odometry_.take_results();
+  const double ms = std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
+  total_ms_ += ms;
+
+  if (batch.scan) {
+    if (scans_ == 0) first_stamp_ = batch.scan->stamp;
+    const bool due = causal_ ? !results.empty() : batch.scan->stamp - first_stamp_ >= kLevellingTime;
+    if (!gravity_ && due) gravity_ = odometry_.gravity();
+    waiting_.emplace_back(scans_++, std::move(*batch.scan));
+    scan_ms_.push_back(static_cast<float>(ms));
+  }
+  return pair_with_scans(std::move(results));
+}
+
+Finished Estimating::pair_with_scans(std::vector<ScanResult> results) {
+  Finished finished;
+  for (ScanResult& result : results) {
+    while (waiting_.at(0).first < result.index) waiting_.pop_front();  // These gave no result.
+    if (causal_ && result.earth_from_world && !result.redundant)
+      followed_.anchors.push_back({result.state.time, *result.earth_from_world});
+    finished.emplace_back(std::move(waiting_.front().second), std::move(result));
+    waiting_.pop_front();
+  }
+  return finished;
+}
+
+void Estimating::forget_history() {
+  scan_ms_.clear();
+  followed_.anchors.clear();
+}
+
+Estimation Estimating::outcome() const {
+  return {.levelling = so3::between(gravity_ ? *gravity_ : odometry_.gravity(), -Vector3::UnitZ()),
+          .calibration = odometry_.calibration(),
+          .warnings = odometry_.warnings(),
+          .scan_ms = scan_ms_,
+          .ms_per_scan = total_ms_ / static_cast<double>(std::max<std::int64_t>(scans_, 1)),
+          .passes = 1,
+          .sensors = odometry_.sensors(),
+          .georeference = causal_ ? followed_ : odometry_.georeference()};
+}
 
 Pose Estimation::output_from_world(Time time) const {
   if (!georeference.anchors.empty()) return georeference.earth_from_world(time);

@@ -1,13 +1,11 @@
 #pragma once
 
+#include <deque>
 #include <functional>
 #include <memory>
 #include <vector>
 
-#include "legato/core/error.h"
-#include "legato/core/rig.h"
-#include "legato/odometry/options.h"
-#include "legato/odometry/state.h"
+#include "legato/odometry/odometry.h"
 
 namespace legato {
 
@@ -39,6 +37,44 @@ struct Estimation {
 
   /// From the odometry's world to that of the outputs: the earth frame if it is known, and else the levelled world.
   Pose output_from_world(Time time) const;
+};
+
+/// An Odometry, with what the outputs need beside its results: each result's scan, the levelling and the timing.
+class Estimating {
+ public:
+  /// The measurements up to and including a scan.
+  struct Batch {
+    std::vector<AnyMeasurement> samples{};
+    std::optional<Scan> scan{};
+    bool last = false;
+  };
+  using Finished = std::vector<std::pair<Scan, ScanResult>>;
+
+  /// If `causal`, the world is levelled by the gravity estimate at the first result.
+  Estimating(Odometry odometry, bool causal) : causal_(causal), odometry_(std::move(odometry)) {}
+
+  /// Returns the scans that have become final.
+  Finished advance(Batch batch);
+  /// Frees the timing and the georeference of the scans so far, which only the outputs need.
+  void forget_history();
+
+  const Odometry& odometry() const { return odometry_; }
+  double total_ms() const { return total_ms_; }
+  /// As if this were the only pass.
+  Estimation outcome() const;
+
+ private:
+  Finished pair_with_scans(std::vector<ScanResult> results);
+
+  bool causal_;
+  Odometry odometry_;
+  std::deque<std::pair<std::int64_t, Scan>> waiting_;
+  std::int64_t scans_ = 0;
+  Time first_stamp_{};
+  std::optional<Vector3> gravity_;
+  Georeference followed_;
+  std::vector<float> scan_ms_;
+  double total_ms_ = 0;
 };
 
 /// Runs a stream through Odometry, again from its start for as long as Odometry::replay asks for that. Reading,
