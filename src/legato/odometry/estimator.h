@@ -4,10 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "legato/core/error.h"
-#include "legato/core/rig.h"
-#include "legato/odometry/options.h"
-#include "legato/odometry/state.h"
+#include "legato/odometry/odometry.h"
 
 namespace legato {
 
@@ -23,6 +20,7 @@ class Estimator {
   virtual void add_control(const ControlInput& /*input*/) {}
   virtual void finish() = 0;
   virtual std::vector<ScanResult> take_results() = 0;
+  virtual std::optional<NewestScan> newest_scan() const { return {}; }
   virtual std::optional<Interval> window() const = 0;
   virtual State state_at(Time time) const = 0;
   virtual Vector3 gravity() const = 0;

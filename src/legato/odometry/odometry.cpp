@@ -121,6 +121,7 @@ void Odometry::finish() {
 }
 
 std::vector<ScanResult> Odometry::take_results() { return estimator_->take_results(); }
+std::optional<NewestScan> Odometry::newest_scan() const { return estimator_->newest_scan(); }
 std::optional<Interval> Odometry::window() const { return estimator_->window(); }
 
 State Odometry::state_at(Time time) const {

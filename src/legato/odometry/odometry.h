@@ -13,6 +13,11 @@ namespace legato {
 
 class Estimator;
 
+struct NewestScan {
+  Interval span{};  ///< On the results' clock.
+  Status status = Status::kGood;
+};
+
 /// Streaming lidar-inertial odometry. It touches no file, prints nothing and starts no thread.
 ///
 /// Add the IMU samples up to a scan's end before the scan. Samples that come later still count while their time is
@@ -41,6 +46,9 @@ class Odometry {
   /// order, or if its lidar is one of several and has not passed its check yet.
   std::vector<ScanResult> take_results();
 
+  /// The scan that was added last, as far as it is known before its result is final. Nothing unless scans are being
+  /// tracked in the map: while initialising or relocalising, the world frame of `state_at` is not settled.
+  std::optional<NewestScan> newest_scan() const;
   /// The times that are being estimated; nothing before the first scan.
   std::optional<Interval> window() const;
   /// The current estimate at a time in the window, or a prediction up to 1 s past it. Throws InputError otherwise.

@@ -28,6 +28,12 @@ class SingerEstimator final : public Estimator {
 
   std::vector<ScanResult> take_results() override { return core_.queue.take_results(); }
 
+  std::optional<NewestScan> newest_scan() const override {
+    const std::deque<PendingScan>& pending = core_.queue.pending();
+    if (!phases_.tracking() || pending.empty()) return {};
+    return NewestScan{pending.back().span, pending.back().health.status};
+  }
+
   std::optional<Interval> window() const override {
     if (core_.window) return core_.window->span();
     return core_.queue.last_motion() ? std::optional(core_.queue.last_motion()->span()) : std::nullopt;

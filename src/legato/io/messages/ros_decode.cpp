@@ -63,6 +63,12 @@ class MessageReader {
 
 }  // namespace
 
+MessageHeader decode_header(Bytes message, Encoding encoding) {
+  MessageHeader header;
+  MessageReader(message, encoding).header(header.stamp, header.frame);
+  return header;
+}
+
 RawCloud decode_point_cloud(Bytes message, Encoding encoding) {
   MessageReader in(message, encoding);
   RawCloud cloud;

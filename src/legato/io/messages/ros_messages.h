@@ -8,6 +8,13 @@ namespace legato::io {
 
 enum class Encoding : uint8_t { kRos1, kCdr, kOther };
 
+struct MessageHeader {
+  Time stamp{};
+  std::string frame{};
+};
+
+/// Of any message that begins with a std_msgs/Header.
+MessageHeader decode_header(Bytes message, Encoding encoding);
 /// The clouds are views of `message`.
 RawCloud decode_point_cloud(Bytes message, Encoding encoding);
 RawCloud decode_livox(Bytes message, Encoding encoding);

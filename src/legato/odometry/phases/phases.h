@@ -34,6 +34,7 @@ class Phases {
   void add_scan(const Arrival& next);
   /// Finalises every scan.
   void finish();
+  bool tracking() const { return std::holds_alternative<Tracking>(phase_); }
 
  private:
   /// Whether the scan has been used, or must be given to the next phase.
