@@ -102,7 +102,7 @@ void EstimatorCore::slide_window(Interval next) {
   Time needed_from =
       std::min(queue.last_motion()->span().end, pending().empty() ? next.begin : next.end - lidars.overlap());
   for (const PendingScan& scan : pending()) needed_from = std::min(needed_from, scan.span.begin);
-  const double dropped = window->marginalize(needed_from);
+  const double dropped = window->marginalize(needed_from, options.for_mapping ? &marginalised_ : nullptr);
   if (dropped == 0) return;
   inertial.walk(*window, dropped);
   lidars.walk(*window, dropped);
@@ -132,9 +132,15 @@ void EstimatorCore::finalise_oldest(std::optional<Status> status) {
   const Interval span{std::max(motion->span().begin, window->span().begin), scan.span.end};
   if (wheels && !scan.redundant) residuals.wheels = wheels->check(*window, span, constrained);
   if (control && !scan.redundant) residuals.control = control->check(*window, span, constrained);
+  MappingData mapping;
+  if (options.for_mapping) mapping.points = lidars[scan.lidar].offsets(*window, scan.inserted, scan.middle());
   ScanResult& result = emit(motion, status.value_or(scan.health.status));
   result.residuals = residuals;
   if (gnss) georeference(result);
+  if (!options.for_mapping) return;
+  mapping.segments = std::exchange(marginalised_, {});
+  if (gnss) mapping.fixes = gnss->take_paired();
+  result.mapping = std::make_shared<MappingData>(std::move(mapping));
 }
 
 void EstimatorCore::georeference(ScanResult& result) {
@@ -162,8 +168,11 @@ ScanResult& EstimatorCore::emit(std::shared_ptr<const Motion> motion, Status sta
   const Pose body_from_output = calibration.output_frame(inertial.imus(), belief()).body_from_output;
   const Lidar& lidar = lidars[scan.lidar];
   const Time delay = from_seconds(lidar.delay()) + lidar.extra_delay(belief().parameters);
-  return queue.pop(std::move(motion), body_from_output.inverse() * lidar.body_from_lidar(belief().parameters),
-                   calibration.pass().scan_shift - delay);
+  ScanResult& result =
+      queue.pop(std::move(motion), body_from_output.inverse() * lidar.body_from_lidar(belief().parameters),
+                calibration.pass().scan_shift - delay);
+  result.up = inertial.up(belief().parameters);
+  return result;
 }
 
 void EstimatorCore::close_window() {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "legato/odometry/lidars.h"
+#include "legato/odometry/mapping_data.h"
 #include "legato/odometry/motion.h"
 #include "legato/odometry/phases/relocaliser.h"
 #include "legato/odometry/phases/tracker.h"
@@ -65,6 +66,7 @@ struct EstimatorCore {
 
   std::optional<Vector3> antenna_;  ///< In the primary lidar's frame.
   Pose last_output_frame_ = Pose::Identity();
+  std::vector<LinearSegment> marginalised_;  ///< For the next result's MappingData.
 };
 
 }  // namespace legato

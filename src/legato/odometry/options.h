@@ -42,6 +42,9 @@ struct OdometryOptions {
   std::vector<double> gnss_origin{};
   std::optional<double> mass{};
   std::vector<double> inertia{};
+
+  /// Makes each result carry what mapping needs. It changes no estimate, and has no key: `run` sets it.
+  bool for_mapping = false;
 };
 
 std::vector<Option> describe(OdometryOptions& options);

@@ -56,6 +56,8 @@ struct Health {
   Vector3 weak_axis = Vector3::Zero();  ///< In the world; zero unless a rotation is unconstrained.
 };
 
+struct MappingData;
+
 /// The final estimate for one scan.
 struct ScanResult {
   std::int64_t index = 0;  ///< Counts the calls of add_scan.
@@ -73,6 +75,8 @@ struct ScanResult {
   /// With GNSS, once the heading is known: from the fixes up to this scan. It changes smoothly.
   std::optional<Pose> earth_from_world{};
   SensorResiduals residuals{};
+  Vector3 up = Vector3::UnitZ();                 ///< Against gravity as estimated so far, in the world frame.
+  std::shared_ptr<const MappingData> mapping{};  ///< Opaque. See OdometryOptions::for_mapping.
 };
 
 /// An IMU's calibration as estimated so far, with standard deviations.

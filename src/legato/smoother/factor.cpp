@@ -26,7 +26,10 @@ void SegmentRows::linearize(const MotionPrior& prior, const Factors& factors, co
     const Weights weights = prior.weights(factor->time - at.first.time);
     rows.clear();
     factor->linearize({segment.at(weights), at.parameters}, rows);
-    for (const Row& row : rows) add(row, weights, at);
+    for (const Row& row : rows) {
+      add(row, weights, at);
+      whitening_.back().refers_to_map = factor->refers_to_map();
+    }
   }
   apply_chain(segment);
 }

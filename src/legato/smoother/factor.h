@@ -44,6 +44,8 @@ class Factor {
   /// Appends its rows.
   virtual void linearize(const At& at, std::vector<Row>& rows) const = 0;
   virtual void change_world(const Pose& /*new_from_old*/) {}
+  /// Whether its errors change when the trajectory and gravity are moved rigidly together.
+  virtual bool refers_to_map() const { return false; }
 
   Time time;
   int owner;
@@ -63,7 +65,8 @@ class SegmentRows {
   struct Whitening {
     int source, component, axis;
     double variance;
-    double robust_weight;  ///< The robust weight that multiplies the row.
+    double robust_weight;        ///< The robust weight that multiplies the row.
+    bool refers_to_map = false;  ///< As in Factor.
   };
 
   /// The linearisation point. A robust loss needs knots that are already near the solution.

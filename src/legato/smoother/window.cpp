@@ -24,7 +24,7 @@ int Belief::add_parameters(const Eigen::VectorXd& sigma) {
 
 Window::Window(std::shared_ptr<const MotionPrior> prior, const Knot& first, const KnotVector& sigma,
                const Belief& belief)
-    : prior_(std::move(prior)), values_{{first}, belief} {
+    : prior_(std::move(prior)), values_{{first}, belief}, walk_(Eigen::VectorXd::Zero(belief.parameters.size())) {
   marginal_.set_prior(first, sigma, belief.parameters, belief.covariance);
 }
 
@@ -74,6 +74,7 @@ void Window::restore(const Values& values) {
 }
 
 void Window::change_world(const Pose& new_from_old) {
+  continues_ = false;
   for (Knot& knot : values_.knots) knot.pose = new_from_old * knot.pose;
   values_.belief.parameters.world_from_level = new_from_old.linear() * parameters().world_from_level;
   marginal_.change_world(new_from_old);
@@ -83,7 +84,18 @@ void Window::change_world(const Pose& new_from_old) {
   }
 }
 
+void Window::diffuse_parameter(int parameter, double variance) {
+  marginal_.diffuse(kKnotSize + parameter, variance);
+  walk_[parameter] += variance;
+}
+
+void Window::diffuse_knot(int unknown, double variance) {
+  marginal_.diffuse(unknown, variance);
+  continues_ = false;
+}
+
 void Window::reset_parameter(int parameter, double value, double sigma) {
+  walk_[parameter] = INFINITY;
   marginal_.reset(kKnotSize + parameter, sigma);
   Belief& belief = values_.belief;
   marginal_.parameters().values[parameter] = belief.parameters.values[parameter] = value;
@@ -115,17 +127,39 @@ void Window::assemble(int segments) {
   }
 }
 
-double Window::marginalize(Time time) {
+double Window::marginalize(Time time, std::vector<LinearSegment>* removed) {
   constexpr size_t kMostSpare = 64;
   const int count = segment_at(time);
   if (count == 0) return 0;
   assemble(count);
+  for (int k = 0; removed != nullptr && k < count; ++k) {
+    removed->push_back(linear_segment(k));
+    walk_.setZero();
+    continues_ = true;
+  }
   failed_ = failed_ || !system_.eliminate(count);
   marginal_.set_marginal(system_, knots()[count], parameters());
   for (int k = 0; k < count && spare_.size() < kMostSpare; ++k) spare_.push_back(std::move(pieces_[k]));
   pieces_.erase(pieces_.begin(), pieces_.begin() + count);
   values_.knots.erase(values_.knots.begin(), values_.knots.begin() + count);
   return count * to_seconds(prior_->spacing());
+}
+
+LinearSegment Window::linear_segment(int segment) {
+  Piece& piece = *pieces_[segment];
+  piece.quadratic.move_to(ends(segment), parameters());
+  const int size = parameters().size();
+  RowMatrix rows(piece.rows.count(), 2 * kKnotSize + size + 1);
+  Eigen::Index count = 0;
+  for (int i = 0; i < piece.rows.count(); ++i) {
+    const SegmentRows::Whitening& how = piece.rows.whitening(i);
+    if (how.refers_to_map) continue;
+    const Eigen::Map<const Eigen::RowVectorXd> row(piece.rows.row(i), piece.rows.stride());
+    rows.row(count++) << row.head<kKnotSize>(), row.segment<kKnotSize>(SegmentRows::kSecond),
+        row.segment(SegmentRows::kBorder, size), how.robust_weight * error(piece, i);
+  }
+  return {{knots()[segment], knots()[segment + 1]}, parameters(), rows.topRows(count),
+          belief().covariance.diagonal(),           walk_,        continues_};
 }
 
 bool Window::step() {

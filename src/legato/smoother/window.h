@@ -3,6 +3,7 @@
 #include <memory>
 #include <vector>
 
+#include "legato/smoother/preintegrator.h"
 #include "legato/smoother/quadratic.h"
 
 namespace legato {
@@ -59,15 +60,18 @@ class Window {
   // These change the marginalisation prior.
 
   /// Adds process noise of this variance to a parameter, or to an unknown of the first knot.
-  void diffuse_parameter(int parameter, double variance) { marginal_.diffuse(kKnotSize + parameter, variance); }
-  void diffuse_knot(int unknown, double variance) { marginal_.diffuse(unknown, variance); }
+  void diffuse_parameter(int parameter, double variance);
+  void diffuse_knot(int unknown, double variance);
   /// Discards a parameter's estimate, and gives it a new prior.
   void reset_parameter(int parameter, double value, double sigma);
   void reset_gravity(const Vector3& up, double sigma);
   /// Call just after marginalising: makes positions along a direction relative to the first knot, not to the old map.
   void anchor(const Vector3& direction, double sigma) { marginal_.anchor(direction, sigma); }
   /// Marginalises the knots before the segment that contains `time`. Returns the duration removed, s.
-  double marginalize(Time time);
+  /// The segments between them are appended to `removed`, if that is given.
+  double marginalize(Time time, std::vector<LinearSegment>* removed = nullptr);
+  /// A segment as it was last linearised, with its errors at the current values. Call after a step.
+  LinearSegment linear_segment(int segment);
 
   /// One Gauss-Newton step. False, with nothing changed, if the equations have no physically plausible solution.
   bool step();
@@ -102,6 +106,9 @@ class Window {
   Quadratic marginal_;
   std::vector<std::unique_ptr<Piece>> pieces_, spare_;
   bool failed_ = false;  ///< A marginalisation failed, so every later step fails.
+  // For the next LinearSegment.
+  Eigen::VectorXd walk_;
+  bool continues_ = false;
 
   gp::BlockTridiagonal system_, inverse_;
   Eigen::VectorXd solution_;

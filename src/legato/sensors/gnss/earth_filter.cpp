@@ -6,27 +6,13 @@
 
 #include "legato/core/lie.h"
 #include "legato/core/statistics.h"
+#include "legato/sensors/gnss/error_model.h"
 
 namespace legato {
 namespace {
 
-/// The odometry's drift in position, m/√m: 0.6 m after a kilometre.
-constexpr double kPositionDrift = 0.02;
-/// Its drift in attitude, rad/√m: 0.4° after a kilometre, which gives about 0.4 % of the distance, as on real drives.
-constexpr double kAttitudeDrift = 2e-4;
-/// The time constant of the fixes' wander, s. Multipath and the atmosphere change over tens of seconds to minutes.
-constexpr double kWanderTime = 30;
-/// The white part of a fix's error, as a fraction of its standard deviation.
-constexpr double kWhiteShare = 0.15;
-/// The white error is at least this, m, for the lever arm and the odometry's own noise.
-constexpr double kLeastFixNoise = 0.02;
-/// A fix's stamp may be off by this much, s.
-constexpr double kFixTimeSigma = 0.005;
-/// A stated accuracy that changes by this factor is another kind of solution, with a new error.
-constexpr double kModeChange = 2;
 /// The measured gravity is off by about this angle, rad, and keeps its error for kTiltTime, s.
 constexpr double kTiltSigma = 0.01, kTiltTime = 10;
-constexpr double kEarthRadius = 6.371e6;  // m
 
 /// χ² with three degrees of freedom: its upper quartile, and the value that one in 10,000 exceeds.
 constexpr double kUsualInnovation = 4.1, kOutlierInnovation = 21.1;
@@ -157,7 +143,7 @@ void EarthFilter::advance(const EarthStep& step) {
     const Vector3 up = state_->rotation * *step.up;
     Eigen::Matrix<double, 3, 9> jacobian = Eigen::Matrix<double, 3, 9>::Zero();
     jacobian.middleCols<3>(3) = -hat(up);
-    update(jacobian, (state_->position + kEarthRadius * Vector3::UnitZ()).normalized() - up,
+    update(jacobian, vertical_at(state_->position) - up,
            Vector3::Constant(kTiltSigma * kTiltSigma * std::max(1.0, kTiltTime / seconds)), INFINITY);
   }
   if (step.fix) update_with_fix(step);
@@ -167,11 +153,8 @@ void EarthFilter::advance(const EarthStep& step) {
 
 EarthFilter::Matrix9 EarthFilter::predict(const EarthStep& step) {
   const Vector3 move = state_->rotation * (step.antenna - last_.antenna);
-  double keep = std::exp(-to_seconds(step.time - last_.time) / kWanderTime);
-  if (step.fix) {
-    if (std::abs(std::log(step.fix->sigma.x() / stated_sigma_.x())) > std::log(kModeChange)) keep = 0;
-    stated_sigma_ = step.fix->sigma;
-  }
+  const Vector3 stated = step.fix ? step.fix->sigma : stated_sigma_;
+  const double keep = kept_wander(step.time - last_.time, std::exchange(stated_sigma_, stated), stated);
   const Vector3 before = std::exchange(wander_sigma_, statistics_.sigma_factor * stated_sigma_).cwiseAbs2();
   const Vector3 now = wander_sigma_.cwiseAbs2();
 
@@ -208,9 +191,8 @@ double EarthFilter::update(const Eigen::Matrix<double, 3, 9>& jacobian, const Ve
 void EarthFilter::update_with_fix(const EarthStep& step) {
   Eigen::Matrix<double, 3, 9> jacobian;
   jacobian << Matrix3::Identity(), Matrix3::Zero(), Matrix3::Identity();
-  const double floor = std::pow(kLeastFixNoise, 2) + std::pow(kFixTimeSigma * step.speed, 2);
   const double squared = update(jacobian, step.fix->position - state_->position - state_->wander,
-                                (kWhiteShare * wander_sigma_).array().square() + floor, kOutlierInnovation);
+                                white_fix_variance(wander_sigma_, step.speed), kOutlierInnovation);
   const bool outlier = !(squared <= kOutlierInnovation);
   ++(outlier ? statistics_.fixes_rejected : statistics_.fixes_used);
   outliers_in_a_row_ = outlier ? outliers_in_a_row_ + 1 : 0;

@@ -45,13 +45,13 @@ void Gnss::add(GnssFix fix) {
 std::optional<double> Gnss::add(Stretch stretch) {
   if (runs_.empty() || runs_.back().segment != stretch.segment) {
     earlier_ = statistics();
-    runs_.push_back({stretch.segment, stretch.span});
+    runs_.push_back({stretch.segment, stretch.span.begin});
     filter_ = EarthFilter();
     followed_.reset();
     recent_.clear();
     drift_ = 0;
   }
-  runs_.back().span.end = stretch.span.end;
+  paired_.clear();
   recent_.push_back(std::move(stretch));
   for (; recent_.back().span.end - recent_.front().span.end > kLatestFix; recent_.pop_front()) {
     const Stretch& oldest = recent_.front();
@@ -83,6 +83,7 @@ void Gnss::add_step(const Stretch& stretch, Time time, std::optional<EarthStep::
   const EarthStep step{time, stretch.antenna(time), stretch.up, stretch.speed, drift_, std::move(fix)};
   stepped_until_ = time;
   filter_.add(step);
+  if (step.fix) paired_.emplace_back(step).fix->sigma *= filter_.statistics().sigma_factor;
   if (!keep_history_) return;
   std::deque<EarthStep>& steps = runs_.back().steps;
   if (steps.size() == kMostKeptSteps) steps.pop_front();
@@ -109,8 +110,8 @@ Georeference Gnss::georeference() const {
     const std::vector<Georeference::Anchor> anchors = filter.smooth();
     if (anchors.empty()) continue;
     // Nothing is interpolated across the start of a segment. One without a heading keeps the anchor before it.
-    if (!whole.anchors.empty()) whole.anchors.push_back({run.span.begin, whole.anchors.back().earth_from_world});
-    whole.anchors.push_back({run.span.begin, anchors.front().earth_from_world});
+    if (!whole.anchors.empty()) whole.anchors.push_back({run.begin, whole.anchors.back().earth_from_world});
+    whole.anchors.push_back({run.begin, anchors.front().earth_from_world});
     whole.anchors.insert(whole.anchors.end(), anchors.begin(), anchors.end());
   }
   return whole;

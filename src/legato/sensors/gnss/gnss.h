@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <utility>
 
 #include "legato/core/measurements.h"
 #include "legato/sensors/gnss/earth_filter.h"
@@ -29,6 +30,8 @@ class Gnss {
   void add(GnssFix fix);
   /// In order of time. Returns the residual of the latest fix that was paired, if any was.
   std::optional<double> add(Stretch stretch);
+  /// The fixes that the last stretch paired. Their sigma includes the factor that has been learnt.
+  std::vector<EarthStep> take_paired() { return std::exchange(paired_, {}); }
 
   /// From the fixes so far, at the last stretch. It follows the filter at a limited speed, so that poses do not jump.
   const std::optional<Pose>& earth_from_world() const { return followed_; }
@@ -41,7 +44,7 @@ class Gnss {
   /// The odometry's segments each have a world of their own.
   struct Run {
     int segment;
-    Interval span;
+    Time begin;
     std::deque<EarthStep> steps{};
   };
 
@@ -53,6 +56,7 @@ class Gnss {
   SampleBuffer<GnssFix> fixes_;
   std::deque<Stretch> recent_;
   std::vector<Run> runs_;
+  std::vector<EarthStep> paired_;
   EarthFilter filter_;
   std::optional<Pose> followed_;
   Time stepped_until_ = Time::min();

@@ -87,6 +87,19 @@ void Lidar::calibrate(const BinnedPoints& points, std::span<const PointResidual>
   encoder_.learn(points, residuals, stride);
 }
 
+std::vector<Eigen::Vector3f> Lidar::offsets(const Window& window, const BinnedPoints& points, Time time) const {
+  const Pose from_world(Eigen::Translation3d(-at(window, time).pose.translation()));
+  std::vector<Eigen::Vector3f> offsets;
+  offsets.reserve(points.count);
+  std::vector<float> x(points.x.size()), y = x, z = x;
+  for (const BinnedPoints::Bin& bin : points.bins) {
+    transform_points(moving_pose(at(window, bin.time), from_world), points.span(bin), &points.time[bin.begin], x.data(),
+                     y.data(), z.data());
+    for (int i = 0; i < bin.count; ++i) offsets.emplace_back(x[i], y[i], z[i]);
+  }
+  return offsets;
+}
+
 void Lidar::insert(const Window& window, const BinnedPoints& points, PlaneMap& map) const {
   thread_local std::vector<Knot> knots;
   at_bins(window, points, knots);

@@ -38,6 +38,8 @@ class Lidar {
   void remove(Window& window, std::int64_t scan) const { window.remove(source_, scan); }
   /// Inserts a scan into the map, deskewed with the window's trajectory.
   void insert(const Window& window, const BinnedPoints& points, PlaneMap& map) const;
+  /// The points, deskewed, as offsets on the world's axes from the lidar's position at `time`.
+  std::vector<Eigen::Vector3f> offsets(const Window& window, const BinnedPoints& points, Time time) const;
 
   /// Corrects the points for the estimated systematic errors.
   void correct(BinnedPoints& points) const;

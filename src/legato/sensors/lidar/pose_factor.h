@@ -14,6 +14,7 @@ class PoseFactor final : public Factor {
 
   void linearize(const At& at, std::vector<Row>& rows) const override;
   void change_world(const Pose& new_from_old) override { body_from_world_ = body_from_world_ * new_from_old.inverse(); }
+  bool refers_to_map() const override { return true; }
   /// The derivative of its rows by a change of the body's pose.
   const Matrix6& root() const { return root_; }
 
@@ -38,6 +39,7 @@ class CalibratingPoseFactor final : public Factor {
 
   void linearize(const At& at, std::vector<Row>& rows) const override;
   void change_world(const Pose& new_from_old) override { factor_.change_world(new_from_old); }
+  bool refers_to_map() const override { return true; }
 
  private:
   PoseFactor factor_;
