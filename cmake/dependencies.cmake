@@ -10,7 +10,7 @@ endmacro()
 
 # legatoConfig.cmake.in repeats those that a user of the installed library links.
 legato_find(Eigen3 3.4 NO_MODULE)
-foreach(package TBB hwy tsl-robin-map CLI11 fmt FastFloat yaml-cpp nlohmann_json BZip2 ZLIB SQLite3 PkgConfig)
+foreach(package TBB hwy tsl-robin-map CLI11 fmt FastFloat nanoflann yaml-cpp nlohmann_json BZip2 ZLIB SQLite3 PkgConfig)
   legato_find(${package})
 endforeach()
 set(LEGATO_PC_MODULES liblz4 libzstd liblzf nlopt geographiclib)
@@ -20,6 +20,10 @@ if(PkgConfig_FOUND)
     list(JOIN LEGATO_PC_MODULES " or " modules)
     list(APPEND missing "${modules}")
   endif()
+endif()
+include(${CMAKE_CURRENT_LIST_DIR}/cholmod.cmake)
+if(NOT TARGET legato::cholmod)
+  list(APPEND missing CHOLMOD)
 endif()
 
 if(missing)
@@ -32,4 +36,4 @@ endif()
 
 set(LEGATO_PRIVATE_LIBRARIES TBB::tbb hwy::hwy $<BUILD_INTERFACE:tsl::robin_map> fmt::fmt
     $<BUILD_INTERFACE:FastFloat::fast_float> yaml-cpp $<BUILD_INTERFACE:nlohmann_json::nlohmann_json> BZip2::BZip2
-    ZLIB::ZLIB SQLite::SQLite3 PkgConfig::LEGATO_PC)
+    ZLIB::ZLIB SQLite::SQLite3 PkgConfig::LEGATO_PC legato::cholmod $<BUILD_INTERFACE:nanoflann::nanoflann>)

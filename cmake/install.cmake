@@ -9,7 +9,7 @@ set(public_headers
     odometry/odometry.h odometry/options.h odometry/state.h
     io/raw.h io/trajectory_file.h ingest/ingest.h ingest/options.h
     recording/recording.h simulation/simulation.h evaluation/trajectory_error.h
-    pipeline/config.h pipeline/run.h)
+    pipeline/config.h pipeline/localizer.h pipeline/run.h)
 foreach(header ${public_headers})
   cmake_path(GET header PARENT_PATH folder)
   install(FILES src/legato/${header} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/legato/${folder})
@@ -25,4 +25,4 @@ configure_file(cmake/legatoConfig.cmake.in legatoConfig.cmake @ONLY)
 # A program written for one version works with every later one.
 write_basic_package_version_file(legatoConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES ${PROJECT_BINARY_DIR}/legatoConfig.cmake ${PROJECT_BINARY_DIR}/legatoConfigVersion.cmake
-        DESTINATION ${destination})
+              cmake/cholmod.cmake DESTINATION ${destination})

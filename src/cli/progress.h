@@ -21,6 +21,7 @@ class ProgressBar {
 
   bool on_terminal_;
   int pass_ = 0;
+  Progress::Step step_ = Progress::Step::kOdometry;
   Clock::time_point pass_began_;
   Clock::time_point last_drawn_;
 };

@@ -24,6 +24,8 @@ struct Flags {
   std::optional<double> duration;
   std::string truth;
   bool single_pass = false;
+  bool refine = false;
+  std::string in_map;
   bool kitti = false;
   bool scans = false;
   bool pcd = false;
@@ -44,6 +46,8 @@ void apply_flags(Config& config) {
   }
   if (!flags.truth.empty()) config.output.truth = flags.truth;
   config.odometry.single_pass |= flags.single_pass;
+  config.mapping.refine |= flags.refine;
+  if (!flags.in_map.empty()) config.mapping.in_map = flags.in_map;
   config.output.kitti |= flags.kitti;
   config.output.scans |= flags.scans;
   config.output.map_pcd |= flags.pcd;
@@ -74,6 +78,14 @@ void say(std::string line) {
 void say_summary(const RunSummary& summary) {
   say(fmt::format("{} scans, {:.1f} s and {:.1f} m, in {:.2f} s; odometry took {:.2f} ms per scan", summary.scans,
                   summary.duration, summary.distance, summary.wall_time, summary.odometry_ms_per_scan));
+  if (const std::optional<Refinement>& refined = summary.refinement) {
+    say(fmt::format("Refined {} keyframes, with {} {}; the largest correction was {:.3f} m", refined->keyframes,
+                    refined->loops.size(), refined->loops.size() == 1 ? "loop" : "loops", refined->largest_correction));
+  }
+  if (const std::optional<Localisation>& found = summary.localisation; found && found->found_after) {
+    say(fmt::format("Found in the map after {:.1f} s; {:.0f} % of the run fitted it", *found->found_after,
+                    100 * found->fitted_fraction));
+  }
   if (summary.ate) say(fmt::format("Error against the truth: {:.4f} m (RMS, after alignment)", *summary.ate));
   std::string files;
   for (const std::string& file : summary.files) files += (files.empty() ? "" : ", ") + file;
@@ -99,7 +111,8 @@ int run_command() {
   if (!summary.complete) say(fmt::format("Interrupted after {} scans", summary.scans));
   if (!flags.quiet && summary.scans > 0) say_summary(summary);
   if (!summary.complete) return 128 + stop_signal;
-  return summary.tracking_lost ? kExitTrackingLost : 0;
+  const bool not_found = summary.localisation && !summary.localisation->found_after;
+  return summary.tracking_lost || not_found ? kExitTrackingLost : 0;
 }
 
 const Command kRun(
@@ -114,6 +127,8 @@ const Command kRun(
             {"--start", &flags.start, "Seconds to skip at the start"},
             {"--duration", &flags.duration, "Seconds to use"},
             {"--single-pass", &flags.single_pass, "Read the recording once, in order, as on a robot"},
+            {"--refine", &flags.refine, "Close loops and solve the whole run; the folder becomes a saved map"},
+            {"--in-map", &flags.in_map, "Localise in this saved map, with no first guess"},
             {"--frame", &flags.frame, "Write the poses of this frame: imu, lidar or one named in the recording"},
             {"--rate", &flags.rate, "Write poses at this rate in Hz, not one per scan"},
             {"--times", &flags.times, "Write poses at the times that this file lists"},

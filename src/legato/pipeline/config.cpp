@@ -23,9 +23,17 @@ std::vector<Option> describe(OutputOptions& o) {
   };
 }
 
+std::vector<Option> describe(MappingOptions& o) {
+  return {
+      {"mapping.refine", &o.refine, "", "Close loops and solve the whole run; the output folder becomes a saved map"},
+      {"mapping.in_map", &o.in_map, "", "Saved map to localise in; the poses are then in its frame"},
+  };
+}
+
 std::vector<Option> describe(Config& config) {
   std::vector<Option> options = describe(config.input);
-  for (const std::vector<Option>& part : {describe(config.odometry), describe(config.output)}) {
+  for (const std::vector<Option>& part :
+       {describe(config.odometry), describe(config.mapping), describe(config.output)}) {
     options.insert(options.end(), part.begin(), part.end());
   }
   return options;

@@ -27,11 +27,21 @@ struct OutputOptions {
 
 std::vector<Option> describe(OutputOptions& options);
 
+struct MappingOptions {
+  bool refine = false;
+  std::string in_map{};
+
+  bool any() const { return refine || !in_map.empty(); }
+};
+
+std::vector<Option> describe(MappingOptions& options);
+
 /// Every setting of a run. An invalid value throws InputError.
 struct Config {
   OdometryOptions odometry{};
   RecordingOptions input{};
   OutputOptions output{};
+  MappingOptions mapping{};
 
   /// Sets the options that a YAML file names, and leaves the others.
   void load(const std::filesystem::path& file);

@@ -146,6 +146,7 @@ Estimation Estimating::outcome() const {
 }
 
 Pose Estimation::output_from_world(Time time) const {
+  if (!correction.anchors.empty()) return correction.earth_from_world(time);
   if (!georeference.anchors.empty()) return georeference.earth_from_world(time);
   Pose turn = Pose::Identity();
   turn.linear() = levelling;

@@ -34,8 +34,9 @@ struct Estimation {
   bool stopped = false;  ///< Stream::stop ended it.
   SensorEstimates sensors{};
   Georeference georeference{};  ///< Without anchors unless GNSS gave a heading.
+  Georeference correction{};    ///< Into a refined or a saved map, if there is one.
 
-  /// From the odometry's world to that of the outputs: the earth frame if it is known, and else the levelled world.
+  /// From the odometry's world to that of the outputs: a map, or else the earth frame, or else the levelled world.
   Pose output_from_world(Time time) const;
 };
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "legato/pipeline/option_yaml.h"
+#include "legato/pipeline/saved_map.h"
 #include "legato/pipeline/summary.h"
 #include "legato/pipeline/truth.h"
 
@@ -59,7 +60,13 @@ OutputFolder::OutputFolder(fs::path folder, const Config& config, std::vector<fs
       sources_(std::move(sources)),
       config_(config),
       times_(pose_times(config.output)),
-      truth_(config.output.truth.empty() ? TrajectoryFile() : read_trajectory(config.output.truth)) {}
+      truth_(config.output.truth.empty() ? TrajectoryFile() : read_trajectory(config.output.truth)) {
+  if (std::error_code ignored; fs::equivalent(folder_, config.mapping.in_map, ignored)) {
+    throw InputError(fmt::format(
+        "the output folder {} is the saved map, which is never changed. Give -o another folder", folder_.string()));
+  }
+  if (config.mapping.any()) whole_run_.emplace(config);
+}
 
 void OutputFolder::begin(const RecordingOptions& inferred, const Rig& rig,
                          const std::function<Pose(const std::string&)>& lidar_from) {
@@ -67,11 +74,13 @@ void OutputFolder::begin(const RecordingOptions& inferred, const Rig& rig,
   rig_ = rig;
   outputs_.emplace(folder_, config_, times_, lidar_from_frame(rig, config_.output.frame, lidar_from));
   report_ = {};
+  if (whole_run_) whole_run_->begin();
 }
 
 void OutputFolder::add(const Scan& scan, const ScanResult& result) {
   outputs_->add(scan, result);
   if (config_.output.report) report_.add(result);
+  if (whole_run_) whole_run_->add(scan, result);
 }
 
 RunSummary OutputFolder::summarize(const Estimation& estimation, std::vector<std::string> notes,
@@ -112,10 +121,17 @@ std::vector<report::TruthSample> OutputFolder::measure_error(const Estimation& e
 }
 
 /// summary.json is removed first and written last, so a folder that has one holds the whole of that run.
-void OutputFolder::write(const Estimation& estimation, RunSummary& summary) {
+void OutputFolder::write(const Estimation& odometry, RunSummary& summary, const RunControl& control) {
+  Estimation estimation = odometry;
+  if (whole_run_) estimation.correction = whole_run_->solve(odometry, control, summary);
   std::error_code ignored;
   if (fs::is_regular_file(folder_ / "summary.json", ignored)) fs::remove(folder_ / "summary.json", ignored);
-  summary.files = outputs_->write(estimation);
+  summary.files = outputs_->write(estimation, summary.map_points);
+  if (summary.refinement) {
+    outputs_->poses().write_tum(folder_ / summary.files.emplace_back("odometry.tum"),
+                                [&](Time time) { return odometry.output_from_world(time); });
+    write_keyframes(folder_ / summary.files.emplace_back(kKeyframesFile), whole_run_->keyframes());
+  }
   const auto write_text = [&](const char* name, const std::string& text) {
     write_file(folder_ / summary.files.emplace_back(name), text);
   };

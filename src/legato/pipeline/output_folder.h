@@ -9,6 +9,7 @@
 #include "legato/io/trajectory_file.h"
 #include "legato/pipeline/outputs.h"
 #include "legato/pipeline/report_output.h"
+#include "legato/pipeline/whole_run.h"
 
 namespace legato {
 
@@ -31,7 +32,7 @@ class OutputFolder {
   RunSummary summarize(const Estimation& estimation, std::vector<std::string> notes, std::vector<Warning> warnings,
                        bool complete) const;
   /// Writes the files for the scans so far, and completes the summary. A live run adds more scans and writes again.
-  void write(const Estimation& estimation, RunSummary& summary);
+  void write(const Estimation& odometry, RunSummary& summary, const RunControl& control = {});
 
  private:
   std::vector<report::TruthSample> measure_error(const Estimation& estimation, RunSummary& summary);
@@ -42,6 +43,7 @@ class OutputFolder {
   Config config_;  ///< With what was inferred.
   PoseTimes times_;
   TrajectoryFile truth_;
+  std::optional<WholeRun> whole_run_;
 
   // State of the current pass.
   Rig rig_;

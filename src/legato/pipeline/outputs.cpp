@@ -56,7 +56,7 @@ void Outputs::add_to_map(const Scan& scan, const ScanResult& result) {
     return !(squared_range >= nearest && squared_range <= farthest);
   });
   map_.add(result.state.world_from_body, points);
-  if (!config_.input.gnss.empty()) mapped_.emplace_back(result.state.time, map_.size());
+  if (!config_.input.gnss.empty() || config_.mapping.any()) mapped_.emplace_back(result.state.time, map_.size());
 }
 
 void Outputs::stage_scan(const Scan& scan, const ScanResult& result, const Pose& body_from_frame) const {
@@ -81,15 +81,23 @@ RunSummary Outputs::summary() const {
   return summary;
 }
 
-void Outputs::read_map(const Estimation& estimation, const std::function<void(std::span<const CloudPoint>)>& take) {
-  if (estimation.georeference.anchors.empty()) return map_.read(estimation.levelling, take);
-  // The points come a scan at a time, and each scan moves with its pose.
+// The points come a scan at a time, and each scan moves with its pose.
+void Outputs::read_moved(const Estimation& estimation,
+                         const std::function<void(const Pose&, std::span<const CloudPoint>)>& take) {
   std::uint64_t count = 0;
   auto scan = mapped_.begin();
-  std::vector<CloudPoint> moved;
   map_.read(Matrix3::Identity(), [&](std::span<const CloudPoint> points) {
+    if (points.empty()) return;
     for (count += points.size(); scan->second < count;) ++scan;
-    const Pose earth_from_world = estimation.output_from_world(scan->first);
+    take(estimation.output_from_world(scan->first), points);
+  });
+}
+
+void Outputs::read_map(const Estimation& estimation, const std::function<void(std::span<const CloudPoint>)>& take) {
+  if (corrected_) return corrected_->read(Matrix3::Identity(), take);
+  if (estimation.georeference.anchors.empty()) return map_.read(estimation.levelling, take);
+  std::vector<CloudPoint> moved;
+  read_moved(estimation, [&](const Pose& earth_from_world, std::span<const CloudPoint> points) {
     moved.clear();
     for (const CloudPoint& point : points) {
       const Vector3 position = earth_from_world * Vector3(point.x, point.y, point.z);
@@ -99,11 +107,27 @@ void Outputs::read_map(const Estimation& estimation, const std::function<void(st
   });
 }
 
+void Outputs::correct_map(const Estimation& estimation) {
+  corrected_.reset();
+  if (estimation.correction.anchors.empty()) return;
+  corrected_.emplace(folder_, config_.output.map_voxel);
+  std::vector<Point> offsets;
+  read_moved(estimation, [&](const Pose& map_from_world, std::span<const CloudPoint> points) {
+    const Vector3 origin(points[0].x, points[0].y, points[0].z);
+    offsets.clear();
+    for (const CloudPoint& point : points) {
+      const Eigen::Vector3f offset = (Vector3(point.x, point.y, point.z) - origin).cast<float>();
+      offsets.push_back({offset.x(), offset.y(), offset.z(), 0, point.intensity});
+    }
+    corrected_->add(map_from_world * Eigen::Translation3d(origin), offsets);
+  });
+}
+
 void Outputs::write_map(const std::string& name, CloudWriter::Format format, const Estimation& estimation) {
   double shift = 0;
   for (const Georeference::Anchor& anchor : estimation.georeference.anchors)
     shift = std::max(shift, anchor.earth_from_world.translation().norm());
-  CloudWriter file(folder_ / name, format, map_.size(), map_.reach() + shift);
+  CloudWriter file(folder_ / name, format, final_map().size(), final_map().reach() + shift);
   read_map(estimation, [&file](std::span<const CloudPoint> points) { file.write(points); });
   file.commit();
 }
@@ -115,19 +139,25 @@ void Outputs::commit_scans() const {
   }
 }
 
-std::vector<std::string> Outputs::write(const Estimation& estimation) {
+std::vector<std::string> Outputs::write(const Estimation& estimation, std::int64_t& map_points) {
   const OutputWorld world = [&](Time time) { return estimation.output_from_world(time); };
   const OutputOptions& wanted = config_.output;
   std::vector<std::string> names;
   poses_.write_tum(folder_ / names.emplace_back("trajectory.tum"), world);
   if (wanted.kitti) poses_.write_kitti(folder_ / names.emplace_back("trajectory.kitti"), world);
   poses_.write_states(folder_ / names.emplace_back("states.csv"), world);
-  if (!estimation.georeference.anchors.empty())
-    poses_.write_geojson(folder_ / names.emplace_back("track.geojson"), world, *estimation.sensors.gnss->origin);
+  if (!estimation.georeference.anchors.empty()) {
+    // A saved map's frame is not this run's earth frame.
+    const OutputWorld earth = [&](Time time) { return estimation.georeference.earth_from_world(time); };
+    poses_.write_geojson(folder_ / names.emplace_back("track.geojson"), config_.mapping.in_map.empty() ? world : earth,
+                         *estimation.sensors.gnss->origin);
+  }
   if (wanted.scans) {
     commit_scans();
     names.emplace_back("scans");
   }
+  correct_map(estimation);
+  map_points = static_cast<std::int64_t>(final_map().size());
   if (wanted.map_ply) write_map(names.emplace_back("map.ply"), CloudWriter::Format::kPly, estimation);
   if (wanted.map_pcd) write_map(names.emplace_back("map.pcd"), CloudWriter::Format::kPcd, estimation);
   return names;

@@ -25,8 +25,8 @@ class Outputs {
   void add(const Scan& scan, const ScanResult& result);
   /// The counts, the duration, the distance and whether tracking was lost.
   RunSummary summary() const;
-  /// Writes the files in the world of the outputs, the smallest first, and returns their names.
-  std::vector<std::string> write(const Estimation& estimation);
+  /// Writes the files in the world of the outputs, the smallest first, and returns their names and the map's size.
+  std::vector<std::string> write(const Estimation& estimation, std::int64_t& map_points);
   /// Passes all of the map's points to `take`, in that world. Nothing can be added afterwards.
   void read_map(const Estimation& estimation, const std::function<void(std::span<const CloudPoint>)>& take);
 
@@ -37,6 +37,10 @@ class Outputs {
   void count(const Scan& scan, const ScanResult& result);
   void add_to_map(const Scan& scan, const ScanResult& result);
   void stage_scan(const Scan& scan, const ScanResult& result, const Pose& body_from_frame) const;
+  void read_moved(const Estimation& estimation,
+                  const std::function<void(const Pose&, std::span<const CloudPoint>)>& take);
+  void correct_map(const Estimation& estimation);
+  const MapWriter& final_map() const { return corrected_ ? *corrected_ : map_; }
   void write_map(const std::string& name, CloudWriter::Format format, const Estimation& estimation);
   void commit_scans() const;
 
@@ -46,7 +50,9 @@ class Outputs {
   std::optional<Pose> lidar_from_frame_;
   PoseOutput poses_;
   MapWriter map_;
-  /// With GNSS: the time of each scan that added to the map, and the map's size after it.
+  /// The map again after a correction, which brings the visits to one place into the same voxels.
+  std::optional<MapWriter> corrected_;
+  /// If the scans will move: the time of each that added to the map, and the map's size after it.
   std::vector<std::pair<Time, std::uint64_t>> mapped_;
   RunSummary summary_;
   Time first_stamp_{};

@@ -14,8 +14,8 @@ void merge_worst(report::RunSample& kept, const report::RunSample& dropped) {
   kept.clipped_samples = std::max(kept.clipped_samples, dropped.clipped_samples);
 }
 
-std::vector<Point> sample_evenly(Outputs& outputs, const Estimation& estimation, size_t count) {
-  const double step = std::max(1.0, static_cast<double>(outputs.summary().map_points) / static_cast<double>(count));
+std::vector<Point> sample_evenly(Outputs& outputs, const Estimation& estimation, std::int64_t size, size_t count) {
+  const double step = std::max(1.0, static_cast<double>(size) / static_cast<double>(count));
   std::vector<Point> sampled;
   sampled.reserve(count + 1);
   double next = 0;
@@ -105,7 +105,7 @@ void ReportOutput::add(const ScanResult& result) {
 std::string ReportOutput::html(const std::filesystem::path& recording, const Config& config, const RunSummary& summary,
                                const Estimation& estimation, Outputs& outputs,
                                std::vector<report::TruthSample> truth) const {
-  const std::vector<Point> points = sample_evenly(outputs, estimation, kMapPoints);
+  const std::vector<Point> points = sample_evenly(outputs, estimation, summary.map_points, kMapPoints);
   report::RunReport run{.recording = recording.string(),
                         .map = points,
                         .warnings = summary.warnings,

@@ -58,10 +58,12 @@ class Run {
                         .add = [this](const Scan& scan, const ScanResult& result) { folder_.add(scan, result); },
                         .discard = [this] { recording_.emplace(paths_, config_.input); },
                         .stop = control_.stop};
-    const Estimation estimation = estimate(stream, config_.odometry, as_written(recording_->rig()), control_.threads);
+    OdometryOptions options = config_.odometry;
+    options.for_mapping = config_.mapping.any();
+    const Estimation estimation = estimate(stream, options, as_written(recording_->rig()), control_.threads);
     RunSummary summary =
         folder_.summarize(estimation, recording_->notes(), recording_->warnings(), !estimation.stopped && !failure_);
-    if (summary.scans > 0) folder_.write(estimation, summary);
+    if (summary.scans > 0) folder_.write(estimation, summary, control_);
     if (failure_) std::rethrow_exception(failure_);
     if (summary.scans == 0 && summary.complete) {
       throw InputError(

@@ -14,9 +14,12 @@
 namespace legato {
 
 struct Progress {
-  double fraction = 0;     ///< Of the recording, from 0 to 1.
+  enum class Step : std::uint8_t { kOdometry, kRefining };
+
+  double fraction = 0;     ///< Of the recording, or of the refinement, from 0 to 1.
   std::int64_t scans = 0;  ///< Read in this pass.
   int pass = 1;            ///< Goes up when the run starts again with a better calibration.
+  Step step = Step::kOdometry;
 };
 
 /// Threads and callbacks of a run. None of it changes a result. Each function may be left empty.
@@ -24,9 +27,9 @@ struct RunControl {
   int threads = 0;  ///< 0 is automatic.
   /// Takes each sentence on what was inferred, before the first scan.
   std::function<void(const std::string&)> note{};
-  /// Called for each scan read, on any thread but never twice at once.
+  /// Called for each scan read and often while refining, on any thread but never twice at once.
   std::function<void(const Progress&)> progress{};
-  /// Asked before each scan, likewise. Once it returns true, the outputs are written for the scans so far.
+  /// Asked as often, likewise. Once it returns true, the outputs are written for the scans so far.
   std::function<bool()> stop{};
 };
 
@@ -35,6 +38,20 @@ struct ScanTiming {
   double mean = 0;
   double percentile_99 = 0;
   double slowest_percent_mean = 0;
+};
+
+/// What `mapping.refine` did.
+struct Refinement {
+  std::int64_t keyframes = 0, planes = 0;
+  int parts = 1;                  ///< Of the run, that nothing joins to one another.
+  std::vector<Interval> loops{};  ///< The times of two visits to one place.
+  double largest_correction = 0;  ///< m
+};
+
+/// What `mapping.in_map` found.
+struct Localisation {
+  std::optional<double> found_after{};  ///< s of data. Nothing if the sensor was never found.
+  double fitted_fraction = 0;           ///< Of the keyframes, that fitted the map.
 };
 
 /// What summary.json holds; docs/outputs.md describes each field.
@@ -58,6 +75,8 @@ struct RunSummary {
   std::vector<ImuCalibration> calibration{};
   std::vector<std::string> files{};
   SensorEstimates sensors{};
+  std::optional<Refinement> refinement{};
+  std::optional<Localisation> localisation{};
 };
 
 /// Runs a recording, given as one or more paths, through odometry and writes the outputs to `folder`.

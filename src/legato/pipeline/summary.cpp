@@ -66,6 +66,25 @@ Json json_of(const ControlStatistics& control) {
   return {{"linear_seconds", control.linear_seconds}, {"angular_seconds", control.angular_seconds}};
 }
 
+Json json_of(const std::vector<Interval>& spans) {
+  Json list = Json::array();
+  for (const Interval& span : spans) list.push_back({to_seconds(span.begin), to_seconds(span.end)});
+  return list;
+}
+
+Json json_of(const Refinement& refinement) {
+  return {{"keyframes", refinement.keyframes},
+          {"planes", refinement.planes},
+          {"parts", refinement.parts},
+          {"loops", json_of(refinement.loops)},
+          {"largest_correction", refinement.largest_correction}};
+}
+
+Json json_of(const Localisation& localisation) {
+  return {{"found_after", localisation.found_after ? Json(*localisation.found_after) : Json()},
+          {"fitted_fraction", localisation.fitted_fraction}};
+}
+
 template <typename T>
 Json json_or_null(const std::optional<T>& value) {
   return value ? json_of(*value) : Json();
@@ -107,11 +126,8 @@ class CalibrationLists {
 
 Json json_of(const std::vector<Warning>& warnings) {
   Json list = Json::array();
-  for (const Warning& warning : warnings) {
-    Json when = Json::array();
-    for (const Interval& span : warning.when) when.push_back({to_seconds(span.begin), to_seconds(span.end)});
-    list.push_back({{"code", warning.code}, {"message", warning.message}, {"when", when}});
-  }
+  for (const Warning& warning : warnings)
+    list.push_back({{"code", warning.code}, {"message", warning.message}, {"when", json_of(warning.when)}});
   return list;
 }
 
@@ -155,6 +171,8 @@ std::string summary_json(const RunSummary& summary, const std::vector<std::files
                {"warnings", json_of(summary.warnings)},
                {"notes", summary.notes},
                {"calibration", json_of(summary.calibration)},
+               {"refinement", json_or_null(summary.refinement)},
+               {"localisation", json_or_null(summary.localisation)},
                {"files", summary.files}};
   json.update(json_of(summary.sensors));
   return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "legato/core/geometry.h"
+
+// The systematic errors that a lidar has left after the odometry's corrections. Each is tiny, but it is the same in
+// every scan, so together they bend a long path. The whole-run solve estimates them.
+namespace legato::mapping {
+
+constexpr int kLidarErrors = 11;
+/// How far each error moves a point or a patch along its normal, per standard deviation of the error, m.
+using LidarSlopes = Eigen::Matrix<float, kLidarErrors, 1>;
+
+/// The errors of the beams, for a point and the normal of its surface in the lidar's frame.
+LidarSlopes lidar_slopes(const Eigen::Vector3f& point, const Eigen::Vector3f& normal);
+
+/// What all other errors do on a road: they bend each keyframe, and with it the path, at a steady rate. The planes
+/// cannot show that, so it is left to gravity, loops and GNSS. The x axis of the frame is the direction of travel.
+LidarSlopes bend_slopes(const Eigen::Vector3f& point, const Eigen::Vector3f& normal);
+
+}  // namespace legato::mapping
