@@ -77,13 +77,16 @@ endif()
 target_compile_definitions(legato INTERFACE ${alignment})
 
 file(GLOB command_sources CONFIGURE_DEPENDS src/cli/*.cpp)
-add_executable(legato_command ${command_sources})
-legato_configure(legato_command)
-legato_unite(legato_command)
+# The Python module holds the command too.
+add_library(legato_cli OBJECT EXCLUDE_FROM_ALL ${command_sources})
+legato_configure(legato_cli)
+legato_unite(legato_cli)
 # It only parses arguments and prints.
-target_compile_options(legato_command PRIVATE $<$<CONFIG:Release>:-O1>)
+target_compile_options(legato_cli PRIVATE $<$<CONFIG:Release>:-O1>)
+target_link_libraries(legato_cli PRIVATE legato CLI11::CLI11 ${LEGATO_PRIVATE_LIBRARIES})
+add_executable(legato_command)
 set_target_properties(legato_command PROPERTIES OUTPUT_NAME legato)
-target_link_libraries(legato_command PRIVATE legato CLI11::CLI11 ${LEGATO_PRIVATE_LIBRARIES})
+target_link_libraries(legato_command PRIVATE legato_cli)
 
 if(LEGATO_BUILD_TESTS)
   enable_testing()

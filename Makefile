@@ -39,6 +39,8 @@ fast: test-build
 python: test-build
 	@test -x $(VENV)/bin/pip || python3 -m venv $(VENV)
 	CXX=$${CXX:-c++} $(VENV)/bin/pip install --quiet --disable-pip-version-check '.[test]'
+	@# Its pin on rosbags conflicts with evalio's, and the part that is used works with either.
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --no-deps 'ouster-sdk>=1.0,<2' more-itertools
 
 test-python: python
 	$(VENV)/bin/pytest

@@ -46,6 +46,11 @@ const std::vector<std::string>& file_names() {
   static const std::vector<std::string> kNames = [] {
     std::vector<std::string> names{"imu.csv",
                                    "times.txt",
+                                   "calibration.yaml",
+                                   "truth.csv",
+                                   "names.txt",
+                                   "imu/dmu_imu.csv",
+                                   "calib_cam_to_cam.txt",
                                    "calib.txt",
                                    "metadata.yaml",
                                    "a_0.mcap",

@@ -23,6 +23,8 @@ io::RawCloud parse(unsigned char kind, io::Bytes bytes, io::Buffer& storage) {
     case 5:
       return io::parse_text_points(bytes, {"x", "y", "z", "intensity"}, {}, storage);
     case 6:
+      if (kind & 16)
+        return {.frame = (kind & 32 ? io::decode_velodyne_scan : io::decode_ouster_packet)(bytes, encoding).frame};
       return {.frame = io::decode_imu(bytes, encoding).frame};
     default:
       for (const io::Content content : {io::Content::kTwist, io::Content::kFix}) {

@@ -60,8 +60,17 @@ Seeds bag_seeds() {
     if (logged.topic == "/points")
       logged.message = livox_message(logged.received, sweep(kTiny), Encoding::kCdr, "livox");
   }
+  Log motor = small_log(2, 13);  // On a moving mount, with a clock that leaps and runs fast.
+  motor.erase(motor.begin());
+  change_imu(motor, [](io::RawImu& imu) {
+    imu.stamp += (imu.stamp - kEpoch) / 4 + (imu.stamp - kEpoch) / std::chrono::seconds(1) * std::chrono::seconds(9);
+  });
+  for (int i = 0; i < 5; ++i)
+    motor.push_back({"/tf", kEpoch + from_seconds(0.5 * i),
+                     std::vector<io::RawTransform>{{"imu", "lidar", {0.1 * i, 0, 0, 0, 0, 0, 1}}}});
   const std::string bag = ros1_bag(log);
   return {bag,
+          without_chunks(mcap(motor)),
           bag.substr(0, bag.size() * 2 / 3),
           ros1_bag(ouster),
           ros1_bag(log, Compression::kLz4),
@@ -103,6 +112,17 @@ Seeds folder_seeds() {
       archive(mulran_sequence(longer)),
       archive(newer_college_raw(longer)),
       with_scans(rows),
+      archive({{"names.txt", "20240131T101558.02\n20240131T101559\n20240131T101559.1\n20240131T101559.1 (1)\n"}}),
+      archive({{"names.txt", "7_221_20000000\n8_221_120000000\n9_222_0\n"}}),
+      archive({{"truth.csv", "time,x,y,z\n1,2,3,4\n#N/A,1,1,1\n2,,,\n3,1,1,1\n4,1,1,1\n"}}),
+      archive({{"truth.csv", "1600000000000001,6,4,1,0,0,0,0.1,0.2,0.3,0,0,0\n"}}),
+      archive({{"calibration.yaml",
+                "a:\n  time_offset_lidar_to_imu: 0.1\n  extrinsic_T: [0,0,0]\n  extrinsic_R: [1,0,0,0,1,0,0,0,1]\n"}}),
+      archive({{"calibration.yaml", "extrinsicTrans: [0,0,0]\nextrinsicRot: [1,0,0,0,1,0,0,0,1]\n"}}),
+      archive({{"calibration.yaml",
+                "Translation LiDAR to IMU\nTime Lag IMU to LiDAR = 0\nHomogeneous Transformation Matrix:\n1 0 0 0 0 1 "
+                "0 0 0 0 1 0\n"}}),
+      archive({{"a_0.mcap", "\xD4\xC3\xB2\xA1\x04\xBE..\xFF\xEE" + std::string(300, '\xFF')}}),
       with_scans(utf16),
       with_scans("#sec nsec wx wy wz ax ay az\n" + imu_rows(longer, "{sec} {nsec} {wx} {wy} {wz} {ax} {ay} {az}\n")),
       archive({{"scans/0.ply", ply(cloud, "ascii")},
@@ -140,6 +160,9 @@ Seeds scan_seeds() {
     add(0, io::encode(cloud.view(), encoding));
     add(0, io::encode(paired.view(), encoding));
     add(1, livox_message(kEpoch, rays, encoding, "livox"));
+    const std::string start = encoding == Encoding::kCdr ? std::string("\0\1\0\0", 4) : std::string(4, '\0');
+    add(6 + 16, {{}, (encoding == Encoding::kCdr ? start : "") + std::string("\3\0\0\0abc", 7)});
+    add(6 + 48, {{}, start + std::string(12, '\0') + '\1' + std::string(1217, '\0')});
     add(6, io::encode(rocking_imu(kEpoch), encoding));
     add(7, io::encode({{"a", "b"}}, kEpoch, encoding));
   }

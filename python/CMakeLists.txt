@@ -10,7 +10,7 @@ nanobind_add_module(_core NB_SUPPRESS_WARNINGS ${sources})
 target_include_directories(nanobind-static PRIVATE ${NB_DIR}/ext/robin_map/include)
 legato_configure(_core)
 legato_unite(_core)
-target_link_libraries(_core PRIVATE legato)
+target_link_libraries(_core PRIVATE legato_cli legato)
 target_link_options(_core PRIVATE LINKER:--exclude-libs,ALL)
 
 install(TARGETS _core DESTINATION legato)

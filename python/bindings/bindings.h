@@ -11,6 +11,7 @@
 #include "legato/core/error.h"
 #include "legato/core/option.h"
 #include "legato/core/rig.h"
+#include "legato/io/raw.h"
 #include "legato/odometry/state.h"
 
 // legato._core: conversions only. The Python modules check shapes and types first, and give the results their classes.
@@ -59,6 +60,13 @@ nb::object optional_to_python(const std::optional<T>& value) {
   return value ? to_python(*value) : nb::none();
 }
 
+using FieldTuples = std::vector<std::tuple<std::string, std::uint32_t, int>>;
+using CloudBytes = Input<std::uint8_t, -1, -1, -1>;
+/// A view of `bytes`, which has a row for each row of the cloud, a column for each point, and then the point's bytes.
+io::RawCloud cloud_from(std::int64_t stamp, const std::string& frame, const CloudBytes& bytes,
+                        const FieldTuples& fields);
+io::RawTransform transform_from(const std::string& parent, const std::string& child, const Poses& matrix);
+
 /// One array for each field of State after its time, with a row for each stamp.
 nb::list states_at(const Stamps& stamps, const std::function<State(Time)>& state_at);
 /// Rows of x, y, z, time and intensity.
@@ -71,5 +79,6 @@ void bind_gp(nb::module_& module);
 void bind_ingest(nb::module_& module);
 void bind_odometry(nb::module_& module);
 void bind_pipeline(nb::module_& module);
+void bind_source(nb::module_& module);
 
 }  // namespace legato::python

@@ -11,13 +11,18 @@ namespace legato::python {
 namespace {
 
 using Received = std::optional<std::int64_t>;
-using FieldTuples = std::vector<std::tuple<std::string, std::uint32_t, int>>;
 
 std::optional<Time> to_time(Received received) { return received ? std::optional(Time(*received)) : std::nullopt; }
 
-/// `bytes` has a row for each row of the cloud, a column for each point, and then the point's bytes.
 void add_cloud(Ingest& ingest, const std::string& topic, std::int64_t stamp, const std::string& frame,
-               const Input<std::uint8_t, -1, -1, -1>& bytes, const FieldTuples& fields, Received received) {
+               const CloudBytes& bytes, const FieldTuples& fields, Received received) {
+  ingest.add(topic, cloud_from(stamp, frame, bytes, fields), to_time(received));
+}
+
+}  // namespace
+
+io::RawCloud cloud_from(std::int64_t stamp, const std::string& frame, const CloudBytes& bytes,
+                        const FieldTuples& fields) {
   const auto size = [&](int axis) {
     return static_cast<std::uint32_t>(std::min<size_t>(bytes.shape(axis), UINT32_MAX));
   };
@@ -25,10 +30,14 @@ void add_cloud(Ingest& ingest, const std::string& topic, std::int64_t stamp, con
   for (const auto& [name, offset, type] : fields)
     cloud.fields.push_back({name, offset, static_cast<io::FieldType>(type)});
   cloud.data = {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
-  ingest.add(topic, cloud, to_time(received));
+  return cloud;
 }
 
-}  // namespace
+io::RawTransform transform_from(const std::string& parent, const std::string& child, const Poses& matrix) {
+  const Pose pose = poses_from(matrix).at(0);
+  const Eigen::Quaterniond q(pose.linear());
+  return {parent, child, {pose(0, 3), pose(1, 3), pose(2, 3), q.x(), q.y(), q.z(), q.w()}};
+}
 
 void bind_ingest(nb::module_& module) {
   using Triple = std::array<double, 3>;
@@ -49,12 +58,8 @@ void bind_ingest(nb::module_& module) {
             ingest.add(topic, io::RawImu{Time(stamp), frame, rate, force}, to_time(received));
           },
           nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
-      .def("add_transform",
-           [](Ingest& ingest, const std::string& parent, const std::string& child, const Poses& matrix) {
-             const Pose pose = poses_from(matrix).at(0);
-             const Eigen::Quaterniond q(pose.linear());
-             ingest.add({parent, child, {pose(0, 3), pose(1, 3), pose(2, 3), q.x(), q.y(), q.z(), q.w()}});
-           })
+      .def("add_transform", [](Ingest& ingest, const std::string& parent, const std::string& child,
+                               const Poses& matrix) { ingest.add(transform_from(parent, child, matrix)); })
       .def(
           "add_serialized",
           [](Ingest& ingest, const std::string& topic, const std::string& type, const Input<std::uint8_t, -1>& bytes,

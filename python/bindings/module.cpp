@@ -114,7 +114,7 @@ nb::object to_python(std::optional<AnyMeasurement> measurement) {
   if (!measurement) return nb::none();
   if (Scan* scan = std::get_if<Scan>(&*measurement))
     return nb::make_tuple("scan", scan->stamp.count(), scan->duration.count(), to_python(std::move(scan->points)),
-                          scan->lidar);
+                          scan->lidar, scan->reference.count());
   if (const auto* imu = std::get_if<ImuSample>(&*measurement))
     return nb::make_tuple("imu", imu->stamp.count(), imu->angular_velocity, imu->specific_force, imu->imu);
   if (const auto* wheels = std::get_if<WheelSample>(&*measurement))
@@ -149,4 +149,5 @@ NB_MODULE(_core, module) {
   bind_ingest(module);
   bind_odometry(module);
   bind_pipeline(module);
+  bind_source(module);
 }

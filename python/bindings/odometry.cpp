@@ -13,9 +13,9 @@ namespace {
 
 using Points = Input<float, -1, 5>;
 
-Scan scan_from(std::int64_t stamp, std::int64_t duration, const Points& points) {
+Scan scan_from(std::int64_t stamp, std::int64_t duration, const Points& points, std::int64_t reference) {
   const auto* first = reinterpret_cast<const Point*>(points.data());
-  return {Time(stamp), Time(duration), {first, first + points.shape(0)}};
+  return {Time(stamp), Time(duration), {first, first + points.shape(0)}, 0, Time(reference)};
 }
 
 /// From none or one.
@@ -84,8 +84,9 @@ void bind_result(nb::module_& module) {
            [](const ScanResult& result, const Stamps& stamps) {
              return states_at(stamps, [&](Time time) { return result.motion->state_at(time); });
            })
-      .def("correct_motion", [](const ScanResult& result, std::int64_t stamp, std::int64_t duration, const Points& p) {
-        return to_python(without_gil([&] { return correct_motion(scan_from(stamp, duration, p), result); }));
+      .def("correct_motion", [](const ScanResult& result, std::int64_t stamp, std::int64_t duration, const Points& p,
+                                std::int64_t reference) {
+        return to_python(without_gil([&] { return correct_motion(scan_from(stamp, duration, p, reference), result); }));
       });
 }
 
@@ -104,8 +105,9 @@ void bind_odometry(nb::module_& module) {
            })
       .def(
           "add_scan",
-          [](Odometry& odometry, std::int64_t stamp, std::int64_t duration, const Points& points, int lidar) {
-            Scan scan = scan_from(stamp, duration, points);
+          [](Odometry& odometry, std::int64_t stamp, std::int64_t duration, const Points& points,
+             std::int64_t reference, int lidar) {
+            Scan scan = scan_from(stamp, duration, points, reference);
             scan.lidar = lidar;
             odometry.add_scan(scan);
           },

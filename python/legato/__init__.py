@@ -10,6 +10,7 @@ from legato._core import version as __version__
 from legato._evaluation import ErrorStatistics, RelativeError, TrajectoryError, evaluate, read_trajectory
 from legato._ingest import Ingest
 from legato._odometry import Calibration, Health, Odometry, ScanResult
+from legato._raw import RawCloud, RawImu, RawTransform, Source
 from legato._run import Result, run
 from legato._sources import Recording, Simulation
 from legato._types import (
@@ -40,6 +41,9 @@ __all__ = [
     "Odometry",
     "OtherLidar",
     "Problem",
+    "RawCloud",
+    "RawImu",
+    "RawTransform",
     "Recording",
     "RelativeError",
     "Result",
@@ -47,6 +51,7 @@ __all__ = [
     "ScanResult",
     "Sensors",
     "Simulation",
+    "Source",
     "States",
     "Table",
     "Trajectory",

@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import importlib
 import json
 import os
 import signal
@@ -13,7 +14,7 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from legato import _calls, _core
 from legato._calls import Options, PathLike, Paths
@@ -23,6 +24,12 @@ Row = dict[str, Any]
 FIGURES = ("scans", "duration", "distance", "ate", "odometry_ms_per_scan")
 COLUMNS = ("name", "setting", "status", "skipped", *FIGURES, "warnings", "error", "folder")
 RECEIPT = "job.sha256"
+
+
+class Flag(Protocol):
+    """An `Event` of `threading` or of Dask."""
+
+    def is_set(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class Task:
     def fingerprint(self) -> str:
         """Changes with the settings, the version, and the size or time of any file that is read."""
         settings = _calls.settings(self.config, self.options).to_yaml()
-        named = [self.options.get(key) for key in ("output.truth", "output.times")]
+        named = [self.options.get(key) for key in ("output.truth", "output.times", "input.calibration")]
         sensors = filter(None, (self.options.get(f"input.{key}") for key in ("wheels", "gnss", "control")))
         named += [table for table in sensors if Path(self.directory, table).is_file()]  # The others are topics.
         files = []
@@ -92,7 +99,7 @@ def run_child() -> None:
         sys.exit(str(error))
 
 
-def run_process(task: Task, cancelled: threading.Event) -> str | None:
+def run_process(task: Task, cancelled: Flag) -> str | None:
     """A process of its own keeps a crash from taking other tasks with it. Returns what went wrong."""
     command = [sys.executable, "-c", "from legato._batch import run_child; run_child()"]
     request = json.dumps([task.recording, str(task.folder), task.config, task.options]) + "\n"
@@ -113,13 +120,13 @@ def run_process(task: Task, cancelled: threading.Event) -> str | None:
     return message.splitlines()[-1] if message else f"the run's process ended with the status {child.returncode}"
 
 
-def run_task(task: Task, cancelled: threading.Event | None = None) -> Row:
+def run_task(task: Task, cancelled: Flag) -> Row:
     receipt, summary_file = task.folder / RECEIPT, task.folder / "summary.json"
     fingerprint = task.fingerprint()
     skipped = summary_file.exists() and receipt.exists() and receipt.read_text() == fingerprint
     if not skipped:
         receipt.unlink(missing_ok=True)
-        if error := run_process(task, cancelled or threading.Event()):
+        if error := run_process(task, cancelled):
             return task.row(status="failed", error=error)
         receipt.write_text(fingerprint)
     summary = json.loads(summary_file.read_bytes())
@@ -212,9 +219,14 @@ def batch(
     tasks = plan(jobs, folder, options or {}, settings or {}, config)
     folder.mkdir(parents=True, exist_ok=True)
     if client is not None:
-        futures = [client.submit(run_task, task, pure=False) for task in tasks]
+        # Cancelling a future does not stop a task that has begun.
+        stop: Any = importlib.import_module("distributed").Event(client=client)
+        futures = [client.submit(run_task, task, stop, pure=False) for task in tasks]
         try:
             table = gather(tasks, futures)
+        except BaseException:
+            stop.set()
+            raise
         finally:
             client.cancel(futures)
     else:

@@ -8,10 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from legato import _calls, _core
 from legato._calls import Options, PathLike
+from legato._raw import cloud_bytes
 from legato._types import AnyMeasurement, Imu, Problem, Sensors, measurement_from, sensors_from
-
-FIELD_TYPES = {np.dtype(name): number for number, name in enumerate("i1 u1 i2 u2 i4 u4 f4 f8 i8 u8".split(), 1)}
-"""Numbered as in sensor_msgs/PointField."""
 
 
 def optional_stamp(received: int | None) -> int | None:
@@ -54,14 +52,7 @@ class Ingest:
         self, topic: str, stamp: int, points: NDArray[np.void], *, frame: str = "", received: int | None = None
     ) -> None:
         """`points` is a structured array of shape (N,) or (rows, columns), with the driver's own field names."""
-        if not isinstance(points, np.ndarray) or points.dtype.names is None or points.dtype.hasobject:
-            raise TypeError("points must be a structured NumPy array, with fields such as x, y, z and t")
-        if points.ndim not in (1, 2):
-            raise ValueError(f"points must have the shape (N,) or (rows, columns), not {points.shape}")
-        rows = np.ascontiguousarray(np.atleast_2d(points), points.dtype.newbyteorder("="))
-        layout: Any = rows.dtype.fields
-        fields = [(name, at, FIELD_TYPES[kind]) for name, (kind, at, *_) in layout.items() if kind in FIELD_TYPES]
-        data = rows.view(np.uint8).reshape(*rows.shape, rows.itemsize)
+        data, fields = cloud_bytes(points)
         self._call("add_cloud", topic, _calls.stamp("stamp", stamp), frame, data, fields, optional_stamp(received))
 
     def add_imu(

@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 from legato import _calls, _core
 from legato._calls import Floats, Options, PathLike, Paths
 from legato._evaluation import read_trajectory
+from legato._packets import supply
+from legato._raw import Source
 from legato._types import States, Trajectory
 
 SUMMARY_VERSION = 1
@@ -87,9 +89,13 @@ class Result:
 
 
 def write_outputs(
-    recording: Paths, output: PathLike, settings: Any, threads: int, progress: Callable[[float], object] | None = None
+    recording: Paths | Source,
+    output: PathLike,
+    settings: Any,
+    threads: int,
+    progress: Callable[[float], object] | None = None,
 ) -> None:
-    arguments = _calls.paths(recording), os.fspath(output), settings, operator.index(threads)
+    arguments = supply(recording, settings), os.fspath(output), settings, operator.index(threads)
     watch = _core.Watch()
     poll = None if progress is None else lambda: progress(watch.fraction())
     _calls.interruptible(lambda: _core.run(*arguments, watch), poll, watch.stop)
@@ -98,7 +104,7 @@ def write_outputs(
 
 
 def run(
-    recording: Paths,
+    recording: Paths | Source,
     output: PathLike | None = None,
     options: Options | None = None,
     *,
@@ -109,7 +115,7 @@ def run(
     """Does what `legato run` does. On Ctrl-C, the outputs so far are written before KeyboardInterrupt is raised.
 
     Args:
-        recording: A path, or several if it is split.
+        recording: A path, or several if it is split, or a `Source`.
         output: The folder for the outputs. By default, a temporary one that lasts as long as the result.
         options: Keys of `legato config`, dotted or nested, as in `{"estimator": "lo", "output.rate": 100}`.
         config: A YAML file of such settings, which `options` override.

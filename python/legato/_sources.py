@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from legato import _calls, _core
 from legato._calls import Options, PathLike, Paths
+from legato._packets import supply
+from legato._raw import Source
 from legato._types import (
     Imu,
     ImuSample,
@@ -23,7 +25,7 @@ from legato._types import (
 )
 
 
-class Source(Iterator[Scan | ImuSample]):
+class Measurements(Iterator[Scan | ImuSample]):
     def __init__(self, source: Any) -> None:
         self._source = source
         self._lock = threading.Lock()
@@ -40,17 +42,20 @@ class Source(Iterator[Scan | ImuSample]):
         return measurement
 
 
-class Recording(Source):
+class Recording(Measurements):
     """Iterates once over a recording in any supported format: SI units, one clock, the order that `Odometry` expects.
 
     Args:
-        recording: A path, or several if it is split.
+        recording: A path, or several if it is split, or a `Source`.
         options: The keys under `input` in `legato config`, as in `{"input.lidar": "/points"}`.
         config: A YAML file of such settings, which `options` override.
     """
 
-    def __init__(self, recording: Paths, options: Options | None = None, *, config: PathLike | None = None) -> None:
-        paths, settings = _calls.paths(recording), _calls.settings(config, options)
+    def __init__(
+        self, recording: Paths | Source, options: Options | None = None, *, config: PathLike | None = None
+    ) -> None:
+        settings = _calls.settings(config, options)
+        paths = supply(recording, settings)
         super().__init__(_calls.interruptible(lambda: _core.Recording(paths, settings)))
         self.notes: list[str] = self._source.notes()
         """What was inferred, one sentence each."""
@@ -62,7 +67,7 @@ class Recording(Source):
             return [Problem(*fields) for fields in self._source.warnings()]
 
 
-class Simulation(Source):
+class Simulation(Measurements):
     """Iterates once over simulated measurements.
 
     Args:

@@ -26,8 +26,10 @@ class Scan:
     """Up to the last point, ns. If zero, it is found from `times`."""
     lidar: int = 0
     """0 is the primary lidar, and i is `Sensors.other_lidars[i - 1]`."""
+    reference: int = 0
+    """Used only if the scan turns out to be deskewed already: how long after `stamp` it was deskewed to, ns."""
 
-    def _packed(self) -> tuple[int, int, NDArray[np.float32]]:
+    def _packed(self) -> tuple[int, int, NDArray[np.float32], int]:
         points = _calls.array("points", self.points, None, 3, dtype=np.float32)
         packed = np.zeros((len(points), 5), np.float32)
         packed[:, :3] = points
@@ -36,7 +38,8 @@ class Scan:
             packed[:, 4] = _calls.array("intensities", self.intensities, len(points), dtype=np.float32)
         if np.any(np.abs(packed[:, 3]) > 60):
             raise ValueError(f"times reach {np.nanmax(np.abs(packed[:, 3])):g}, but must be seconds after the stamp")
-        return _calls.stamp("stamp", self.stamp), _calls.stamp("duration", self.duration), packed
+        stamp, duration = _calls.stamp("stamp", self.stamp), _calls.stamp("duration", self.duration)
+        return stamp, duration, packed, _calls.stamp("reference", self.reference)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +100,8 @@ AnyMeasurement = Scan | ImuSample | WheelSample | GnssFix | ControlInput
 def measurement_from(fields: Any) -> Any:
     """From the tuple that the C++ library gives. None stays None."""
     match fields:
-        case "scan", stamp, duration, points, lidar:
-            return Scan(stamp, points[:, :3], points[:, 3], points[:, 4], duration, lidar)
+        case "scan", stamp, duration, points, lidar, reference:
+            return Scan(stamp, points[:, :3], points[:, 3], points[:, 4], duration, lidar, reference)
         case "imu", stamp, rate, force, imu:
             return ImuSample(stamp, np.array(rate), np.array(force), imu)
         case "wheels", *values:

@@ -30,6 +30,7 @@ class Legato(Pipeline):
         self._sensor: dict[str, Param] = {}
         self._options: dict[str, Param] = {}
         self._imu_from_lidar = np.eye(4)
+        self._feels_gravity = True
         self._waiting: deque[tuple[int, legato.Scan]] = deque()  # Scans that wait for IMU samples up to their end.
         self._stamps: deque[tuple[int, int]] = deque()  # Index and stamp of each scan that has no result yet.
         self._scans = 0
@@ -60,7 +61,8 @@ class Legato(Pipeline):
         return {key: value for key, value in params.items() if key not in defaults}
 
     def set_imu_params(self, params: ImuParams) -> None:
-        """The noise is estimated from the samples."""
+        """The noise is estimated from the samples. A gravity of zero says that it has been taken out of them."""
+        self._feels_gravity = bool(np.any(params.gravity))
 
     def set_lidar_params(self, params: LidarParams) -> None:
         self._sensor = {"lidar.min_range": params.min_range, "lidar.max_range": params.max_range}
@@ -69,7 +71,8 @@ class Legato(Pipeline):
         self._imu_from_lidar = T.to_mat()
 
     def initialize(self) -> None:
-        self._odometry = legato.Odometry([legato.Imu(self._imu_from_lidar)], self._sensor | self._options)
+        imu = legato.Imu(self._imu_from_lidar, use_accelerometer=self._feels_gravity)
+        self._odometry = legato.Odometry([imu], self._sensor | self._options)
 
     def map(self) -> dict[str, list[Point]]:
         """The map holds planes, not points."""

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "cli/program.h"
+
 namespace legato::cli {
 
 std::vector<Argument> Settings::after(std::vector<Argument> own) {
@@ -12,6 +14,7 @@ std::vector<Argument> Settings::after(std::vector<Argument> own) {
 
 Config Settings::resolve(const std::function<void(Config&)>& flags) const {
   Config config;
+  config.input.supplier = program_supplier();
   for (const std::string& file : files) config.load(file);
   if (flags) flags(config);
   for (const std::string& assignment : assignments) {
@@ -32,6 +35,8 @@ std::vector<Argument> SensorFlags::between(std::vector<Argument> first, const st
                    {"--wheels", &wheels, "The topic or table of the wheels' speed"},
                    {"--gnss", &gnss, "The topic or table of the GNSS fixes; the world becomes east, north and up"},
                    {"--control", &control, "The topic or table of the commanded force and torque, or twist"},
+                   {"--calibration", &calibration,
+                    "A FAST-LIO or LIO-SAM config, or LI-Init's result, with the extrinsic and the delay"},
                });
   first.insert(first.end(), rest.begin(), rest.end());
   return first;
@@ -46,6 +51,7 @@ void SensorFlags::apply(RecordingOptions& input) const {
   if (!wheels.empty()) input.wheels = wheels;
   if (!gnss.empty()) input.gnss = gnss;
   if (!control.empty()) input.control = control;
+  if (!calibration.empty()) input.calibration = calibration;
 }
 
 namespace {

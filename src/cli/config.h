@@ -22,7 +22,7 @@ struct Settings {
 /// The flags that choose a recording's sensors.
 struct SensorFlags {
   std::vector<std::string> lidars, imus;
-  std::string wheels, gnss, control;
+  std::string wheels, gnss, control, calibration;
 
   /// `first`, followed by these flags and by `rest`.
   std::vector<Argument> between(std::vector<Argument> first, const std::vector<Argument>& rest);

@@ -36,8 +36,9 @@ EvaluationOptions resolve() {
 }
 
 std::string json_fields(const char* name, const ErrorStatistics& s, double factor, const char* separator) {
+  const auto number = [&](double value) { return std::isnan(value) ? "null" : fmt::format("{}", factor * value); };
   return fmt::format(R"("{0}_rmse": {2},{1}"{0}_mean": {3},{1}"{0}_median": {4},{1}"{0}_max": {5})", name, separator,
-                     factor * s.rmse, factor * s.mean, factor * s.median, factor * s.max);
+                     number(s.rmse), number(s.mean), number(s.median), number(s.max));
 }
 
 void print_json(const TrajectoryError& error, size_t poses) {
@@ -57,6 +58,7 @@ void print_json(const TrajectoryError& error, size_t poses) {
 
 void print_text(const TrajectoryError& error, const TrajectoryFile& truth, const TrajectoryFile& estimate) {
   const auto row = [](const std::string& name, const ErrorStatistics& s, double factor) {
+    if (std::isnan(s.rmse)) return;
     fmt::print("{:<28}{:>12.6f}{:>12.6f}{:>12.6f}{:>12.6f}\n", name, factor * s.rmse, factor * s.mean,
                factor * s.median, factor * s.max);
   };
@@ -74,8 +76,12 @@ void print_text(const TrajectoryError& error, const TrajectoryFile& truth, const
 }
 
 int evaluate_files() {
-  const EvaluationOptions options = resolve();
+  EvaluationOptions options = resolve();
   TrajectoryFile truth = read_trajectory(flags.truth), estimate = read_trajectory(flags.estimate);
+  options.positions_only = !truth.oriented || !estimate.oriented;
+  for (const TrajectoryFile* file : {&truth, &estimate}) {
+    if (!file->left_out.empty()) fmt::print(stderr, "warning: {}\n", file->left_out);
+  }
   TrajectoryError error;
   try {
     for (StampedPose& pose : estimate.poses) pose.time += from_seconds(flags.time_offset);
@@ -96,26 +102,26 @@ int evaluate_files() {
   return 0;
 }
 
-const Command kEval("eval", "Measure a trajectory's error against the ground truth",
-                    {
-                        {"TRUTH", &flags.truth, "A TUM, KITTI, EuRoC or Newer College file", true},
-                        {"ESTIMATE", &flags.estimate, "The same", true},
-                        {"--align",
-                         &flags.alignment,
-                         "How the estimate is fitted to the truth",
-                         false,
-                         {"rigid", "similarity", "none"}},
-                        {.names = "--transform",
-                         .value = &flags.transform,
-                         .help = "x y z qx qy qz qw: the estimate's body frame in the truth's",
-                         .count = 7},
-                        {"--time-offset", &flags.time_offset, "Seconds to add to the estimate's times"},
-                        {"--max-gap", &flags.options.max_gap,
-                         "The truth is interpolated over at most this many seconds"},
-                        {"--distance", &flags.options.distances, "Metres for the relative error; repeat it for more"},
-                        {"--json", &flags.json, "Print JSON"},
-                    },
-                    evaluate_files);
+const Command kEval(
+    "eval", "Measure a trajectory's error against the ground truth",
+    {
+        {"TRUTH", &flags.truth, "A TUM, KITTI, EuRoC, Newer College or Boreas file, or times and positions", true},
+        {"ESTIMATE", &flags.estimate, "The same", true},
+        {"--align",
+         &flags.alignment,
+         "How the estimate is fitted to the truth",
+         false,
+         {"rigid", "similarity", "none"}},
+        {.names = "--transform",
+         .value = &flags.transform,
+         .help = "x y z qx qy qz qw: the estimate's body frame in the truth's",
+         .count = 7},
+        {"--time-offset", &flags.time_offset, "Seconds to add to the estimate's times"},
+        {"--max-gap", &flags.options.max_gap, "The truth is interpolated over at most this many seconds"},
+        {"--distance", &flags.options.distances, "Metres for the relative error; repeat it for more"},
+        {"--json", &flags.json, "Print JSON"},
+    },
+    evaluate_files);
 
 }  // namespace
 }  // namespace legato::cli::eval_command

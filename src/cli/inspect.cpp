@@ -2,6 +2,7 @@
 
 #include "cli/config.h"
 #include "cli/inspect_output.h"
+#include "cli/program.h"
 
 namespace legato::cli::inspect_command {
 namespace {
@@ -18,6 +19,7 @@ int inspect_command() {
   const Config config = flags.settings.resolve([](Config& config) { flags.sensors.apply(config.input); });
   const recording::Inspection inspection =
       recording::inspect({flags.recording.begin(), flags.recording.end()}, config.input, flags.all);
+  if (inspection.needs_decoder) hand_over_to_python();
   fmt::print("{}", flags.json ? inspection_json(inspection) : inspection_text(inspection));
   std::fflush(stdout);
   if (!inspection.error.empty()) throw InputError(inspection.error);

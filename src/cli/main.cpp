@@ -1,4 +1,5 @@
 #include <fmt/core.h>
+#include <unistd.h>
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
@@ -7,11 +8,15 @@
 #include <map>
 
 #include "cli/command.h"
+#include "cli/program.h"
 #include "legato/core/error.h"
 #include "legato/core/version.h"
 
 namespace legato::cli {
 namespace {
+
+char** program_arguments = nullptr;
+std::shared_ptr<const io::SourceSupplier> source_supplier;
 
 std::map<std::string, const Command*>& commands() {
   static std::map<std::string, const Command*> all;
@@ -68,19 +73,32 @@ Command::Command(std::string name, std::string summary, std::vector<Argument> ar
   commands()[this->name] = this;
 }
 
-}  // namespace legato::cli
+const std::shared_ptr<const io::SourceSupplier>& program_supplier() { return source_supplier; }
 
-int main(int argc, char** argv) {
+void hand_over_to_python() {
+  std::error_code error;
+  const std::filesystem::path own = std::filesystem::read_symlink("/proc/self/exe", error);
+  if (!source_supplier && !error) execv((own.parent_path() / "legato-python").c_str(), program_arguments);
+}
+
+int run_program(int argc, char** argv, std::shared_ptr<const io::SourceSupplier> supplier) {
+  program_arguments = argv;
+  source_supplier = std::move(supplier);
   std::signal(SIGXFSZ, SIG_IGN);  // A limit on file size is then reported as a full disk is.
   try {
-    const int status = legato::cli::dispatch(argc, argv);
+    const int status = dispatch(argc, argv);
     if (std::fflush(stdout) != 0) throw std::system_error(errno, std::generic_category(), "cannot write the output");
     return status;
-  } catch (const legato::InputError& error) {
+  } catch (const InputError& error) {
+    if (dynamic_cast<const io::NeedsDecoder*>(&error)) hand_over_to_python();
     fmt::print(stderr, "legato: {}\n", error.what());
-    return legato::cli::kExitBadInput;
+    return kExitBadInput;
   } catch (const std::exception& error) {
     fmt::print(stderr, "legato: {}\n", error.what());
-    return legato::cli::kExitFailure;
+    return kExitFailure;
   }
 }
+
+}  // namespace legato::cli
+
+int main(int argc, char** argv) { return legato::cli::run_program(argc, argv); }

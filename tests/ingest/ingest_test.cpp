@@ -6,37 +6,6 @@
 namespace legato::testing {
 namespace {
 
-void send(const Logged& logged, Ingest& ingest) {
-  if (const auto* cloud = std::get_if<Cloud>(&logged.message)) {
-    ingest.add(logged.topic, cloud->view(), logged.received);
-  } else if (const auto* sample = std::get_if<io::RawImu>(&logged.message)) {
-    ingest.add(logged.topic, *sample, logged.received);
-  } else if (const auto* encoded = std::get_if<io::EncodedMessage>(&logged.message)) {
-    ingest.add_serialized(logged.topic, encoded->type.name, encoded->data, Ingest::Serialization::kRos1,
-                          logged.received);
-  } else {
-    for (const io::RawTransform& transform : std::get<std::vector<io::RawTransform>>(logged.message))
-      ingest.add(transform);
-  }
-}
-
-Reading stream(const Log& log, const RecordingOptions& options = {}) {
-  Ingest ingest(options);
-  Reading reading;
-  const auto drain = [&] {
-    if (ingest.ready()) reading.rig = ingest.rig();
-    while (std::optional<AnyMeasurement> measurement = ingest.next()) append(std::move(*measurement), reading);
-  };
-  for (const Logged& logged : log) {
-    send(logged, ingest);
-    drain();
-  }
-  ingest.finish();
-  drain();
-  add_notes_and_warnings(ingest, reading);
-  return reading;
-}
-
 /// When each scan came out, in seconds after it was received. Those that waited for the survey are left out.
 std::vector<double> scan_delays(const Log& log, const IngestTiming& timing) {
   Ingest ingest({}, timing);

@@ -248,9 +248,11 @@ TEST(Topics, NoLidarOrOnlyPackets) {
   remove_topic(log, "/points");
   EXPECT_THAT(error_of([&] { read_log(log); }),
               AllOf(HasSubstr("no point clouds"), HasSubstr("/imu  (sensor_msgs/Imu, 102")));
-  log.push_back({"/packets", kEpoch, io::EncodedMessage{{"velodyne_msgs/VelodyneScan"}, "bytes"}});
+  log.push_back({"/packets", kEpoch, io::EncodedMessage{{"pandar_msgs/PandarScan"}, "bytes"}});
   EXPECT_THAT(error_of([&] { read_log(log); }),
               AllOf(HasSubstr("/packets"), HasSubstr("through the lidar's ROS driver")));
+  log.back().message = io::EncodedMessage{{"velodyne_msgs/VelodyneScan"}, "bytes"};
+  EXPECT_THAT(error_of([&] { read_log(log); }), AllOf(HasSubstr("/packets"), HasSubstr("pip install '.[velodyne]'")));
 }
 
 TEST(Clocks, ALidarOnItsOwnClockJoinsTheImus) {
@@ -300,16 +302,109 @@ TEST(Frames, AChainIsFollowedBothWays) {
   EXPECT_THAT(error_of([&] { recording.lidar_from("camera"); }), HasSubstr("base, imu, lidar, mast"));
 }
 
-TEST(Frames, OnlyUnchangingTransformsOnTfCount) {
-  for (const double speed : {0., 0.1}) {
-    Log log = clean_log(1);
-    remove_topic(log, "/tf_static");
-    for (int i = 0; i < 3; ++i)
-      log.push_back({"/tf", kEpoch + i * 100ms, Transforms{{"imu", "lidar", {1 + speed * i, 0, 0, 0, 0, 0, 1}}}});
-    const ImuMounting imu_entry = read_log(log).rig.imus.at(0);
-    EXPECT_EQ(imu_entry.mounting_known, speed == 0);
-    EXPECT_EQ(imu_entry.imu_from_lidar(0, 3), speed == 0 ? 1 : 0);
+TEST(Frames, AnUnchangingTransformOnTfIsStatic) {
+  Log log = clean_log(1);
+  remove_topic(log, "/tf_static");
+  for (int i = 0; i < 3; ++i)
+    log.push_back({"/tf", kEpoch + i * 100ms, Transforms{{"imu", "lidar", {1, 0, 0, 0, 0, 0, 1}}}});
+  const Reading reading = read_log(log);
+  expect_clean(reading);
+  expect_lidar_at(reading.rig.imus.at(0), 1, 0, 0);
+}
+
+TEST(Frames, TwoEstimatesOfThePoseInTheWorldAreNoJoint) {
+  Log log = clean_log(1);
+  remove_topic(log, "/tf_static");
+  for (int i = 0; i < 10; ++i) {
+    log.push_back(
+        {"/tf", kEpoch + i * 100ms,
+         Transforms{{"map", "lidar", {0.1 * i, 0, 0, 0, 0, 0, 1}}, {"map", "imu", {0.11 * i, 0, 0, 0, 0, 0, 1}}}});
   }
+  const Reading reading = read_log(log);
+  expect_clean(reading);
+  EXPECT_FALSE(reading.rig.imus.at(0).mounting_known);
+}
+
+TEST(Frames, ALidarOnAMotorIsMovedToItsFirstPose) {
+  // The motor stands for the whole survey in one case, and /tf names the joint the other way round in another.
+  for (const auto& [rest, inverted] : {std::pair{0., false}, {5.5, false}, {0., true}}) {
+    const auto joint = [rest = rest](Time time) {
+      return Eigen::Quaterniond(
+          Eigen::AngleAxisd(2 * std::max(to_seconds(time - kEpoch) - rest, 0.), Vector3::UnitX()));
+    };
+    Log log = clean_log(rest + 3.5);
+    const Reading expected = read_log(log);
+    log[0].message = Transforms{{"imu", "stator", {0.1, 0.2, 0.3, 0, 0, 0, 1}}};
+    replace_clouds(log, [&](Time stamp) {
+      std::vector<Ray> rays = sweep();
+      for (Ray& ray : rays) Vector3::Map(&ray.x) = joint(stamp + from_seconds(ray.time)).inverse() * Vector3(&ray.x);
+      return make_cloud(stamp, rays);
+    });
+    for (Time time = kEpoch; time < kEpoch + from_seconds(rest + 3.55); time += 20ms) {
+      const Eigen::Quaterniond q = inverted ? joint(time).inverse() : joint(time);
+      log.push_back(
+          {"/tf", time,
+           Transforms{
+               {inverted ? "lidar" : "stator", inverted ? "stator" : "lidar", {0, 0, 0, q.x(), q.y(), q.z(), q.w()}}}});
+    }
+    std::ranges::stable_sort(log, {}, &Logged::received);
+    for (const Reading& got : {read_log(log), stream(log)}) {
+      EXPECT_THAT(got.codes, ElementsAre("moving-mount"));
+      expect_lidar_at(got.rig.imus.at(0), 0.1, 0.2, 0.3);
+      ASSERT_EQ(got.scans.size(), expected.scans.size());
+      float worst = 0;
+      for (size_t i = 0; i < got.scans.size(); ++i) {
+        for (size_t k = 0; k < got.scans[i].points.size(); ++k) {
+          const Point &p = got.scans[i].points[k], &q = expected.scans[i].points[k];
+          worst = std::max(worst, std::hypot(p.x - q.x, p.y - q.y, p.z - q.z));
+        }
+      }
+      EXPECT_LT(worst, 1e-3) << rest;
+    }
+  }
+}
+
+/// Moves a topic's messages to another topic and frame.
+void rename(Log& log, const std::string& from, const std::string& topic, const std::string& frame) {
+  for (const size_t place : places_of(log, from)) {
+    log[place].topic = topic;
+    auto* cloud = std::get_if<Cloud>(&log[place].message);
+    (cloud ? cloud->layout.frame : std::get<io::RawImu>(log[place].message).frame) = frame;
+  }
+}
+
+TEST(Frames, ALivoxGoesWithTheImuOfItsOwnAddressOrNamespace) {
+  for (const auto& [lidar, own, other] :
+       {std::tuple{"/robot1/livox/lidar_192_168_1_13", "/robot1/livox/imu_192_168_1_13",
+                   "/robot1/livox/imu_192_168_1_12"},
+        {"/unit2/livox/lidar", "/unit2/livox/imu", "/unit1/livox/imu"}}) {
+    Log log = clean_log(1);
+    add_imu(log, other, "livox_frame");
+    rename(log, "/imu", own, "livox_frame");
+    rename(log, "/points", lidar, "livox_frame");
+    const Reading reading = read_log(log);
+    EXPECT_THAT(reading.options.imus, ElementsAre(own));
+    expect_lidar_at(reading.rig.imus.at(0), -0.011, -0.02329, 0.04412);
+  }
+}
+
+TEST(Frames, ARoboSenseImuHasItsOwnAxesDespiteItsFrameName) {
+  Log log = clean_log(1);
+  rename(log, "/imu", "/rslidar_imu_data", "rslidar");
+  rename(log, "/points", "/rslidar_points", "rslidar");
+  EXPECT_EQ(read_log(log).rig.imus.at(0).imu_from_lidar.linear() * Vector3(1, 2, 3), Vector3(-2, -1, -3));
+}
+
+TEST(Topics, AnAccelerometersOwnTopicIsNoGyro) {
+  Log log = clean_log(1);
+  add_imu(log, "/camera/accel/sample", "camera");
+  std::get<Transforms>(log[0].message).push_back({"lidar", "camera", {0.01, 0, 0, 0, 0, 0, 1}});
+  change_imu(log, [](io::RawImu& imu) {
+    imu.angular_velocity = imu.frame == "camera" ? std::array<double, 3>{} : imu.angular_velocity;
+  });
+  expect_clean(read_log(log));
+  remove_topic(log, "/imu");
+  EXPECT_THAT(read_log(log).codes, ElementsAre("no-imu"));
 }
 
 TEST(Frames, AConfiguredExtrinsicOverrulesTheRecording) {

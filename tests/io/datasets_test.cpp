@@ -175,13 +175,75 @@ TEST(ImuTables, WhatIsAmbiguousIsRejectedWithItsLine) {
     files[0].second = table;
     return error_of([&] { read_files(files); });
   };
-  EXPECT_THAT(error_with(plain + "1700000001020000000,0,0,oops,0,0,9.8\n"),
-              HasSubstr("imu.csv, line 104: \"oops\" in column 4"));
+  EXPECT_THAT(error_with("t,wx,wy,wz,ax,ay,az\n" + imu_rows(clean_log(1), "{ns},{wx},{wy},oops,{ax},{ay},{az}\n")),
+              HasSubstr("imu.csv, line 22: \"oops\" in column 4"));
   EXPECT_THAT(error_with(imu_rows(clean_log(1), "{ns},{wx},{wy},{wz},{ax},{ay},{az},1,2,3\n")),
               HasSubstr("line 1: it is not clear which columns"));
   EXPECT_THAT(error_with("t,wx,wy,wz,ax,ay,az\n" + imu_rows(clean_log(1), "1.7E+18,{wx},{wy},{wz},{ax},{ay},{az}\n")),
               HasSubstr("rounded"));
 }
+
+TEST(ImuTables, ABadCellCostsItsRowAndIsCounted) {
+  for (const char* row : {"#DIV/0!,0,0,0,0,0,9.8\n", "1700000000005000000,0,,0,0,0,9.8\n",
+                          "1700000000005000000,0,0,oops,0,0,9.8\n", "#N/A,0,0,0,0,0,9.8\n"}) {
+    Files files = pcd_folder();
+    files[0].second.insert(files[0].second.find('\n') + 1, row).append(row);
+    const Reading reading = read_files(files);
+    expect_clean(reading, {"bad-rows"});
+    EXPECT_THAT(reading.text, AllOf(HasSubstr("2 rows are left out"), HasSubstr("imu.csv, line 2")));
+  }
+}
+
+TEST(Folders, ABadStampInATableCostsItsScan) {
+  Files files = folder_with_times("", "{1}.{2}\n", {0, 1, 2, 3, 4, 5, 6, 7, 8, 9});
+  files.back().second.replace(files.back().second.find("1700000000.4"), 12, "oops");
+  const Reading reading = read_files(files);
+  ASSERT_EQ(reading.scans.size(), 9);
+  EXPECT_EQ(reading.scans[4].stamp, kEpoch + 500ms);
+  EXPECT_THAT(reading.codes, ElementsAre("bad-rows"));
+}
+
+TEST(Folders, AListAmongAVertexsPropertiesIsSkipped) {
+  const std::string header =
+      "element vertex 2\nproperty float x\nproperty list uchar float echoes\nproperty float y\nproperty float "
+      "z\nend_header\n";
+  std::string binary = "ply\nformat binary_little_endian 1.0\n" + header;
+  io::append(binary, 1.F, uint8_t{2}, 9.F, 9.F, 2.F, 3.F, 4.F, uint8_t{0}, 5.F, 6.F);
+  for (const std::string& bytes : {binary, "ply\nformat ascii 1.0\n" + header + "1 2 9 9 2 3\n4 0 5 6\n"}) {
+    const std::vector<Point> points = read_files({{"1.ply", bytes}, {"2.ply", bytes}}).scans.at(0).points;
+    EXPECT_EQ(std::tuple(points.at(0).y, points.at(1).x, points.at(1).z), std::tuple(2, 4, 6));
+  }
+}
+
+TEST(DataSets, KittisCam0IsTheRectifiedCamera) {
+  const TemporaryFolder folder;
+  for (const auto& [name, content] : kitti_drive(clean_log(1))) folder.write(name, content);
+  folder.write("calib_velo_to_cam.txt", "R: 1 0 0 0 1 0 0 0 1\nT: 1 0 0\n");
+  folder.write("calib_cam_to_cam.txt", "R_00: 1 0 0 0 1 0 0 0 1\nR_rect_00: 0 -1 0 1 0 0 0 0 1\n");
+  EXPECT_LT((Recording({folder.path()}).lidar_from("cam0").inverse() * Vector3(1, 0, 0) - Vector3(0, 2, 0)).norm(),
+            1e-12);
+}
+
+TEST(DataSets, BoreasRtUsesItsIndependentImu) {
+  Files files = boreas_sequence(clean_log(1));
+  files.emplace_back("imu/dmu_imu.csv", "time,wx,wy,wz,ax,ay,az\n" + imu_rows(clean_log(1)));
+  files.emplace_back("calib/T_applanix_dmu.txt", "1 0 0 0\n0 1 0 0\n0 0 1 -1\n0 0 0 1\n");
+  const Reading reading = read_files(files);
+  expect_clean(reading);
+  expect_lidar_at(reading.rig.imus.at(0), 0.1, 0.2, 1.3);
+}
+
+TEST(Messages, Xcdr2HasASizeBeforeEachSequenceOfStructures) {
+  std::string cloud("\0\7\0\0", 4);
+  io::append(cloud, 5U, 0U, 4U, 'a', 'b', 'c', '\0', 1U, 1U, 64U, 3U);
+  for (uint32_t axis = 0; axis < 3; ++axis) io::append(cloud, 2U, uint32_t{'x'} + axis, 4 * axis, 7U, 1U);
+  io::append(cloud, 0U, 12U, 12U, 12U, 1.F, 2.F, 3.F, '\1');
+  const io::RawCloud decoded = io::decode_point_cloud(cloud, io::Encoding::kCdr);
+  EXPECT_EQ(decoded.fields.at(2).name, "z");
+  EXPECT_EQ(io::load<float>(decoded.data.data() + decoded.fields[2].offset), 3);
+}
+
+TEST(Messages, StaticTransformsAreOfferedAsLatched) { EXPECT_THAT(mcap(clean_log(0.1)), HasSubstr("durability: 1")); }
 
 TEST(ImuTables, TimesAreParsedWithoutRounding) {
   EXPECT_EQ(parse_time("1700000000.000000001"), kEpoch + 1ns);

@@ -59,10 +59,36 @@ TEST(TrajectoryFile, ReadsWhatItWritesInOrderOfTime) {
   EXPECT_TRUE(testing::near(file.poses[1].world_from_body.matrix(), late.world_from_body.matrix(), 1e-9));
 }
 
+TEST(TrajectoryFile, BoreasAnglesAreThoseOfTheInverseRotation) {
+  const Matrix3 inverse = so3::exp(Vector3(0, 0, 0.3)) * so3::exp(Vector3(0, 0.2, 0)) * so3::exp(Vector3(0.1, 0, 0));
+  for (const std::string header : {"",
+                                   "GPSTime,easting,northing,altitude,vel_east,vel_north,vel_up,roll,pitch,heading,"
+                                   "angvel_z,angvel_y,angvel_x\n"}) {
+    const TrajectoryFile file = read(header + "1600000000000001,623422,4848820,150,0,0,0,0.1,0.2,0.3,0,0,0\n");
+    EXPECT_EQ(file.poses.at(0).time.count(), 1600000000000001000);
+    EXPECT_TRUE(testing::near(file.poses[0].world_from_body.linear(), inverse.transpose(), 1e-12));
+    EXPECT_EQ(file.poses[0].world_from_body(1, 3), 4848820);
+  }
+}
+
+TEST(TrajectoryFile, PositionsAloneAndRowsWithoutAPose) {
+  for (const char* text :
+       {"1 4 5 6\n2 nan nan nan\n3 nan nan nan\n", "time,up,east,north,sigma\n0,,,\n1,6,4,5,1\n2,,,\n"}) {
+    const TrajectoryFile file = read(text);
+    ASSERT_EQ(file.poses.size(), 1);
+    EXPECT_EQ(file.poses[0].world_from_body.translation(), Vector3(4, 5, 6));
+    EXPECT_FALSE(file.oriented);
+    EXPECT_THAT(file.left_out, HasSubstr("2 rows are left out"));
+  }
+  const TrajectoryFile file = read("1 0 0 0 0 0 0 1\n2 0 oops 0 0 0 0 1\n3 0 0 0 0 0 0 1\n4 0 0 0 0 0 0 1\n");
+  EXPECT_EQ(file.poses.size(), 3);
+  EXPECT_THAT(file.left_out, HasSubstr("line 2"));
+}
+
 TEST(TrajectoryFile, NamesTheLineAndTheCause) {
   const std::string good = "1 0 0 0 0 0 0 1\n";
   EXPECT_THAT(complaint("# nothing\n"), HasSubstr("no poses"));
-  EXPECT_THAT(complaint("1 2 3 4\n"), HasSubstr("line 1: there are 4 values"));
+  EXPECT_THAT(complaint("1 2 3 4 5\n"), HasSubstr("line 1: there are 5 values"));
   EXPECT_THAT(complaint(good + "2 0 0 0 0"), HasSubstr("line 2: there are 5 values"));
   EXPECT_THAT(complaint(good + "2 0 0 0 0 0 0 0\n"), HasSubstr("line 2: the quaternion"));
   EXPECT_THAT(complaint(good + "2 nan 0 0 0 0 0 1\n"), HasSubstr("line 2: column 2"));

@@ -25,6 +25,34 @@ TEST(Faults, RidesOutAGapAndClippingTogether) {
   EXPECT_THAT(outcome.codes, ::testing::Contains("lidar-gap"));
 }
 
+TEST(SlowFaults, FindsThatScansAreDeskewedAlready) {
+  // A walk is told by how its scans fit each other, and an open road by its rings. One is deskewed to its scans' ends.
+  for (const auto& [kind, reference] : {std::pair(SceneKind::kWalk, 0.), std::pair(SceneKind::kDrive, 0.1)}) {
+    const SimulationOptions scene{.scene = kind, .seed = 3, .duration = 5};
+    const Simulation truth(scene);
+    const Pose body_from_lidar = truth.rig().imus[0].imu_from_lidar;
+    const auto deskew = [&, reference = reference](Scan& scan) {
+      const auto lidar_at = [&](double time) {
+        return truth.state_at(scan.stamp + from_seconds(time)).world_from_body * body_from_lidar;
+      };
+      const Pose from_world = lidar_at(reference).inverse();
+      scan.reference = from_seconds(reference);
+      std::map<float, Pose> moves;
+      for (Point& point : scan.points) {
+        if (!moves.contains(point.time)) moves[point.time] = from_world * lidar_at(point.time);
+        Eigen::Vector3f::Map(&point.x) = (moves[point.time] * Vector3(point.x, point.y, point.z)).cast<float>();
+      }
+    };
+    const Outcome outcome = run(scene, {}, {.scan = deskew});
+    EXPECT_EQ(outcome.codes, Codes{"already-deskewed"});
+    EXPECT_LT(outcome.error(), 0.005);
+    EXPECT_TRUE(outcome.results[0].already_deskewed);
+    const Outcome live = run(scene, {.single_pass = true}, {.scan = deskew});
+    EXPECT_THAT(live.codes, ::testing::Contains("already-deskewed"));
+    EXPECT_TRUE(!live.results[0].already_deskewed && live.results.back().already_deskewed);
+  }
+}
+
 TEST(SlowFaults, CarriesOnWithoutTheImu) {
   expect_holds({.scene = SceneKind::kSpin, .seed = 4, .duration = 6, .imu_gap = {2, 2.5}}, 0.008, {"imu-gap"});
   expect_holds({.scene = SceneKind::kDrive, .seed = 4, .duration = 6, .imu_gap = {1, 99}}, 0.005, {"imu-gap"});

@@ -87,3 +87,17 @@ def test_on_dask_with_a_broken_recording_and_a_dying_worker(client, walk, long_w
         running_task(tmp_path / "long").parent().kill()
     assert [(row["status"], row["scans"]) for row in table.result()] == [("ok", 600), ("failed", None), ("ok", 50)]
     assert legato.Result(tmp_path / "long").summary["complete"]
+
+
+def test_an_interrupt_stops_a_run_that_is_under_way_on_dask(client, long_walk, tmp_path, monkeypatch):
+    running = []
+
+    def interrupted(tasks, futures):
+        running.append(running_task(tmp_path / "long"))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("legato._batch.gather", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        legato.batch([long_walk], tmp_path, {"lidar.matched_points": 100_000}, client=client)
+    running[0].wait(600)
+    assert not (tmp_path / "long/summary.json").exists() or not legato.Result(tmp_path / "long").summary["complete"]

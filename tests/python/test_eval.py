@@ -80,3 +80,12 @@ def test_another_clock_and_body_frame(command, files, tmp_path):
     ours = json.loads(command(*arguments, "--time-offset", 1000, "--transform", 1, -2, 3, 0, 0, 1, 0).stdout)
     assert ours["matched"] == 300
     assert ours["ate_max"] < 1e-6
+
+
+def test_a_truth_of_positions_alone_gives_no_rotation_error(command, tmp_path):
+    (tmp_path / "truth.csv").write_text("time,x,y,z\n0,0,0,0\n1,1,0,0\n2,,,\n3,1,2,0\n")
+    (tmp_path / "estimate.tum").write_text("0 0 0 1 1 0 0 0\n1 1 0 1 0 1 0 0\n3 1 2 1 0 0 1 0\n")
+    done = command("eval", tmp_path / "truth.csv", tmp_path / "estimate.tum", "--align", "none", "--json")
+    found = json.loads(done.stdout)
+    assert (found["ate_max"], found["rotation_rmse"], found["relative"][0]["translation_max"]) == (1, None, 0)
+    assert "line 4" in done.stderr

@@ -2,6 +2,7 @@
 
 #include <gmock/gmock.h>
 
+#include "legato/ingest/ingest.h"
 #include "legato/recording/recording.h"
 #include "support/files.h"
 #include "support/recordings.h"
@@ -54,6 +55,42 @@ inline Reading read(const Paths& paths, const RecordingOptions& options = {}) {
   while (std::optional<AnyMeasurement> measurement = recording.next_any()) append(std::move(*measurement), reading);
   EXPECT_EQ(recording.progress(), 1);
   add_notes_and_warnings(recording, reading);
+  return reading;
+}
+
+inline void send(const Logged& logged, Ingest& ingest) {
+  if (const auto* cloud = std::get_if<Cloud>(&logged.message)) {
+    ingest.add(logged.topic, cloud->view(), logged.received);
+  } else if (const auto* sample = std::get_if<io::RawImu>(&logged.message)) {
+    ingest.add(logged.topic, *sample, logged.received);
+  } else if (const auto* encoded = std::get_if<io::EncodedMessage>(&logged.message)) {
+    ingest.add_serialized(logged.topic, encoded->type.name, encoded->data, Ingest::Serialization::kRos1,
+                          logged.received);
+  } else if (logged.topic == "/tf") {
+    const io::EncodedMessage message =
+        io::encode(std::get<std::vector<io::RawTransform>>(logged.message), logged.received, io::Encoding::kRos1);
+    ingest.add_serialized(logged.topic, message.type.name, message.data, Ingest::Serialization::kRos1, logged.received);
+  } else {
+    for (const io::RawTransform& transform : std::get<std::vector<io::RawTransform>>(logged.message))
+      ingest.add(transform);
+  }
+}
+
+/// Through an Ingest, as live data.
+inline Reading stream(const Log& log, const RecordingOptions& options = {}) {
+  Ingest ingest(options);
+  Reading reading;
+  const auto drain = [&] {
+    if (ingest.ready()) reading.rig = ingest.rig();
+    while (std::optional<AnyMeasurement> measurement = ingest.next()) append(std::move(*measurement), reading);
+  };
+  for (const Logged& logged : log) {
+    send(logged, ingest);
+    drain();
+  }
+  ingest.finish();
+  drain();
+  add_notes_and_warnings(ingest, reading);
   return reading;
 }
 

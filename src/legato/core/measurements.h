@@ -23,6 +23,8 @@ struct Scan {
   Time duration{};  ///< Up to its last point. If zero, it is found from the points' times.
   std::vector<Point> points{};
   int lidar = 0;  ///< 0 is the primary lidar, and i is Rig::other_lidars[i − 1].
+  /// Used only if the scan turns out to be deskewed already: how long after `stamp` is the time it was deskewed to.
+  Time reference{};
 };
 
 /// One reading of an IMU, in its own frame.

@@ -131,6 +131,9 @@ TrajectoryError evaluate(const std::vector<StampedPose>& truth, const std::vecto
   const Pose offset = options.truth_body_from_estimate_body.inverse();
   for (MatchedPose& m : result.matches) m.estimate = m.estimate * offset;
   if (options.alignment != Alignment::kNone) result.scale = align(result.matches, options);
+  if (options.positions_only) {
+    for (MatchedPose& m : result.matches) m.truth.linear() = m.estimate.linear();
+  }
 
   const Matrix3 turn = nearest_rotation(mean_turn(result.matches));
   std::vector<double> positions, rotations, attitudes, travelled;
@@ -147,6 +150,11 @@ TrajectoryError evaluate(const std::vector<StampedPose>& truth, const std::vecto
   result.attitude = statistics(attitudes);
   for (const double distance : options.distances.empty() ? std::vector<double>{1, 10, 100, 1000} : options.distances) {
     if (const auto relative = relative_error(result.matches, travelled, distance)) result.relative.push_back(*relative);
+  }
+  if (options.positions_only) {
+    constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
+    result.rotation = result.attitude = {kNan, kNan, kNan, kNan};
+    for (RelativeError& relative : result.relative) relative.rotation = result.rotation;
   }
   return result;
 }

@@ -20,6 +20,9 @@ struct EvaluationOptions {
   double max_gap = 0.5;
   /// Path lengths for the relative error, m. If empty, those of 1, 10, 100 and 1,000 m that fit.
   std::vector<double> distances{};
+  /// One of the trajectories has no rotations. The errors of rotation are then NaN, and the relative errors compare
+  /// displacements in the aligned world.
+  bool positions_only = false;
 };
 
 struct ErrorStatistics {

@@ -28,6 +28,8 @@ class ImuUnits {
   AccelUnit accel_unit() const;
   /// The magnitude of gravity, in the accelerometer's unit.
   double measured_gravity() const;
+  /// Whether the acceleration has ever changed.
+  bool force_changes() const { return !changes_.isZero(); }
   /// Whether the gyro's unit has been determined.
   bool certain() const { return verdict_ != Verdict::kUnknown; }
   /// Whether further samples are unlikely to change either unit.

@@ -115,7 +115,8 @@ class Ingest::Impl {
     named.insert(named.end(), {options_.wheels, options_.gnss, options_.control});
     for (const std::string& typed : named) {
       const auto is_it = [&](const io::Topic& topic) { return ingest::names_topic(typed, topic.name); };
-      others = others && (typed.empty() || typed == "none" || std::ranges::any_of(backlog_.topics, is_it));
+      others =
+          others && (typed.empty() || ingest::is_word(typed, "none") || std::ranges::any_of(backlog_.topics, is_it));
     }
     return lidar >= (others ? 1 : kLateImuFactor) * timing_.survey || backlog_.bytes() >= kMaxBacklogBytes;
   }
@@ -127,9 +128,12 @@ class Ingest::Impl {
       backlog_.take_measurements();
       throw;
     }
-    plan_.live = true;
     sequencer_.emplace(backlog_, plan_);
     surveyed_topics_ = backlog_.topics.size();
+    if (plan_.mount) {
+      for (const auto cursor = backlog_.open(plan_.mount->topic); const auto message = cursor->next();)
+        route(plan_.mount->topic, *message);
+    }
     for (const ingest::Backlog::Entry& entry : backlog_.take_measurements()) route(entry.topic, entry.message);
   }
 

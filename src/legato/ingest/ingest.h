@@ -51,6 +51,7 @@ class Ingest {
   /// A static transform. Only those that come before the survey ends are used.
   void add(const io::RawTransform& transform);
   /// A serialised ROS message of any type, such as "sensor_msgs/msg/Imu". Types that are not read are ignored.
+  /// A lidar on a motor needs the messages of /tf to be added in this way.
   void add_serialized(std::string_view topic, std::string_view type, std::string_view bytes,
                       Serialization serialization, std::optional<Time> received = {});
   /// Ends the survey if it is still running, and releases all that is held back. Nothing can be added afterwards.

@@ -2,10 +2,10 @@
 
 #include <fmt/core.h>
 
-#include "legato/ingest/survey/survey.h"
-#include "legato/io/limits.h"
+#include <utility>
 
 #include "legato/core/units.h"
+#include "legato/ingest/survey/survey.h"
 
 namespace legato::ingest {
 namespace {
@@ -28,6 +28,19 @@ const LidarStream& lidar_stream(const Plan& plan, int index) {
 
 size_t sorting_depth(const Stream& stream, double least) {
   return static_cast<size_t>(std::clamp(kSortingSeconds / (stream.period + 1e-9), least, 512.));
+}
+
+StreamClock clock_of(const Plan& plan, const Stream& stream, std::vector<ClockStep>& steps) {
+  return {stream.clock, stream.period, plan.live, steps};
+}
+
+/// Puts the samples whose stamps are decided on the common clock, and passes those from `from` on to be sorted.
+template <typename Sample>
+void pass_retimed(Retimer<Sample>& retimer, const Stream& stream, Time from, Reorderer<Sample>& samples) {
+  retimer.drain([&](Sample sample, Time stamp, Time received) {
+    sample.stamp = shifted_stamp(stamp, stream.clock_offset);
+    if (sample.stamp >= from) samples.push(sample, received);
+  });
 }
 
 bool all_finite(const std::array<double, 3>& values) { return std::isfinite(values[0] + values[1] + values[2]); }
@@ -62,16 +75,23 @@ std::optional<ControlInput> to_control_input(const io::Payload& payload) {
 template <typename Sample, std::optional<Sample> (*Convert)(const io::Payload&)>
 class AidingInput final : public Input {
  public:
-  AidingInput(const Plan& plan, const Stream& stream, Time from)
-      : Input(stream), from_(from), samples_(sorting_depth(stream, 1), direct_step(plan, stream)) {}
+  AidingInput(const Plan& plan, const Stream& stream, Time from, std::vector<ClockStep>& steps)
+      : Input(stream),
+        from_(from),
+        retimer_(clock_of(plan, stream, steps)),
+        samples_(sorting_depth(stream, 1), direct_step(plan, stream)) {}
 
   void add(const io::Message& message) override {
     std::optional<Sample> sample = Convert(message.content);
-    if (sample) sample->stamp = (stream().use_receive_times ? message.received : sample->stamp) + stream().clock_offset;
-    if (!sample || std::chrono::abs(sample->stamp).count() > io::kMaxStamp) return void(++invalid_);
-    if (sample->stamp >= from_) samples_.push(*sample, message.received);
+    if (!sample) return void(++invalid_);
+    retimer_.add(*sample, stream().use_receive_times ? message.received : sample->stamp, message.received);
+    pass_retimed(retimer_, stream(), from_, samples_);
   }
-  void end() override { samples_.end(); }
+  void end() override {
+    retimer_.end();
+    pass_retimed(retimer_, stream(), from_, samples_);
+    samples_.end();
+  }
   bool ended() const override { return samples_.ended(); }
 
   std::optional<Head> head() const override {
@@ -92,22 +112,26 @@ class AidingInput final : public Input {
           fmt::format("{} messages of {} hold no valid measurement, and are not used.", invalid_, stream().name));
   }
   void add_warnings(std::vector<Warning>& warnings) const override {
+    retimer_.clock().warn(stream().name, stream().clock_offset, warnings);
     samples_.disorder().warn(stream().name, "samples", warnings);
   }
 
  private:
   Time from_;
+  Retimer<Sample> retimer_;
   Reorderer<Sample> samples_;
   size_t invalid_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<Input> make_aiding_input(const Plan& plan, const AidingStream& stream, Time from) {
+std::unique_ptr<Input> make_aiding_input(const Plan& plan, const AidingStream& stream, Time from,
+                                         std::vector<ClockStep>& steps) {
   using enum AidingStream::Role;
-  if (stream.role == kWheels) return std::make_unique<AidingInput<WheelSample, to_wheel_sample>>(plan, stream, from);
-  if (stream.role == kGnss) return std::make_unique<AidingInput<GnssFix, to_fix>>(plan, stream, from);
-  return std::make_unique<AidingInput<ControlInput, to_control_input>>(plan, stream, from);
+  if (stream.role == kWheels)
+    return std::make_unique<AidingInput<WheelSample, to_wheel_sample>>(plan, stream, from, steps);
+  if (stream.role == kGnss) return std::make_unique<AidingInput<GnssFix, to_fix>>(plan, stream, from, steps);
+  return std::make_unique<AidingInput<ControlInput, to_control_input>>(plan, stream, from, steps);
 }
 
 bool Input::accepts(const std::string& frame) {
@@ -122,50 +146,68 @@ void Input::add_notes(std::vector<std::string>& notes) const {
                               other_frames_, stream_.name));
 }
 
-LidarInput::LidarInput(const Plan& plan, int index, Interval wanted)
+LidarInput::LidarInput(const Plan& plan, int index, Interval wanted, std::vector<ClockStep>& steps)
     : Input(lidar_stream(plan, index)),
       plan_(plan),
       index_(index),
       wanted_(wanted),
       decoder_(*lidar_stream(plan, index).decoder),
-      scans_(kScanSortingDepth, direct_step(plan, stream())) {}
+      retimer_(clock_of(plan, stream(), steps)),
+      clouds_(kScanSortingDepth, direct_step(plan, stream())),
+      assembler_(stream().period, decoder_.scan_length() / stream().clock.rate) {}
 
 void LidarInput::add(const io::Message& message) {
   const auto& cloud = std::get<io::RawCloud>(message.content);
   if (cloud.size() == 0 || !accepts(cloud.frame)) return;
   Scan scan = decoder_.decode(cloud, message.received);
-  scan.stamp = io::to_stamp((scan.stamp + stream().clock_offset).count());
+  if (scan.points.empty()) return;
   scan.lidar = index_;
-  if (!scan.points.empty()) scans_.push(std::move(scan), message.received);
-  drop_unwanted();
+  const Time header = shifted_stamp(scan.stamp, scan.reference);
+  // Point times run on the lidar's clock, unless they come from a table of firing times and are true already.
+  if (const double rate = stream().clock.rate, duration = to_seconds(scan.duration);
+      rate != 1 && duration / rate < 1.25 * stream().period) {
+    for (Point& point : scan.points) point.time /= static_cast<float>(rate);
+    scan.duration = from_seconds(duration / rate);
+    scan.reference = from_seconds(to_seconds(scan.reference) / rate);
+  }
+  retimer_.add(std::move(scan), header, message.received);
+  advance(false);
 }
 
 void LidarInput::end() {
-  scans_.end();
-  drop_unwanted();
+  retimer_.end();
+  advance(true);
 }
 
-void LidarInput::drop_unwanted() {
-  auto& ready = scans_.ready();
-  if (!ready.empty() && ready.back().item.stamp >= wanted_.end) {
-    cut_off_ = true;
-    scans_.end();
+void LidarInput::advance(bool ended) {
+  retimer_.drain([&](Scan scan, Time header, Time received) {
+    scan.stamp = shifted_stamp(shifted_stamp(header, -scan.reference), stream().clock_offset);
+    clouds_.push(std::move(scan), received);
+  });
+  if (ended) clouds_.end();
+  for (auto& ready = clouds_.ready(); !ready.empty(); ready.pop_front()) {
+    const Time stamp = ready.front().item.stamp;
+    cut_off_ |= stamp >= wanted_.end;
+    if (cut_off_) clouds_.end();
+    if (!cut_off_) assembler_.add(std::move(ready.front().item), ready.front().received, scans_);
   }
-  std::erase_if(ready,
-                [&](const auto& entry) { return entry.item.stamp < wanted_.begin || entry.item.stamp >= wanted_.end; });
+  if (clouds_.ended()) assembler_.flush(scans_);
+  std::erase_if(scans_, [&](const ScanAssembler::Entry& entry) {
+    return entry.scan.stamp < wanted_.begin || entry.scan.stamp >= wanted_.end;
+  });
 }
 
 std::optional<Input::Head> LidarInput::head() const {
-  if (scans_.ready().empty()) return {};
-  const auto& [scan, received, arrival] = scans_.ready().front();
+  if (scans_.empty()) return {};
+  const auto& [scan, received] = scans_.front();
   return Head{scan_due(scan.stamp + scan.duration), received};
 }
 
-Time LidarInput::complete_until() const { return scans_.last() ? scan_due(scans_.last()->end) : Time::min(); }
+Time LidarInput::complete_until() const { return clouds_.last() ? scan_due(clouds_.last()->end) : Time::min(); }
 
 AnyMeasurement LidarInput::take() {
-  AnyMeasurement scan = std::move(scans_.ready().front().item);
-  scans_.ready().pop_front();
+  AnyMeasurement scan = std::move(scans_.front().scan);
+  scans_.pop_front();
   return scan;
 }
 
@@ -178,23 +220,25 @@ void LidarInput::add_warnings(std::vector<Warning>& warnings) const {
                      decoder_.untimed() ? "The scans" : fmt::format("{} scans", decoder_.untimed_scans()),
                      stream().name, decoder_.sweep_description())});
   }
-  scans_.disorder().warn(stream().name, "scans", warnings);
+  retimer_.clock().warn(stream().name, stream().clock_offset, warnings);
+  clouds_.disorder().warn(stream().name, "scans", warnings);
 }
 
-ImuInput::ImuInput(const Plan& plan, int index)
+ImuInput::ImuInput(const Plan& plan, int index, std::vector<ClockStep>& steps)
     : Input(plan.imus[index]),
       plan_(plan),
       imu_(plan.imus[index]),
       index_(index),
       delay_(from_seconds(plan.rig.imus[index].delay)),
+      retimer_(clock_of(plan, imu_, steps)),
       samples_(sorting_depth(imu_, 3), direct_step(plan, imu_)) {}
 
 void ImuInput::add(const io::Message& message) {
   io::RawImu raw = std::get<io::RawImu>(message.content);
   if (!accepts(raw.frame)) return;
   if (imu_.use_receive_times) raw.stamp = message.received;
-  const Time stamp = raw.stamp + imu_.clock_offset;
-  if (!is_valid(raw) || !raw.has_gyro || std::chrono::abs(stamp).count() > io::kMaxStamp) return void(++invalid_);
+  if (!is_valid(raw) || !raw.has_gyro) return void(++invalid_);
+  const Time stamp = std::exchange(raw.stamp, imu_.clock.at_true_rate(raw.stamp));
 
   if (!imu_.gyro_unit_given && !imu_.gyro_in_degrees && !imu_.units.certain() && !later_units_.certain())
     later_units_.add(raw);
@@ -203,7 +247,14 @@ void ImuInput::add(const io::Message& message) {
   ImuSample sample{stamp, raw.angular_velocity, raw.acceleration, index_};
   for (double& rate : sample.angular_velocity) rate *= degrees ? kDegree : 1;
   for (double& force : sample.specific_force) force *= scale_of(imu_.accel_unit);
-  samples_.push(sample, message.received);
+  retimer_.add(sample, stamp, message.received);
+  pass_retimed(retimer_, imu_, Time::min(), samples_);
+}
+
+void ImuInput::end() {
+  retimer_.end();
+  pass_retimed(retimer_, imu_, Time::min(), samples_);
+  samples_.end();
 }
 
 std::optional<Input::Head> ImuInput::head() const {
@@ -232,6 +283,7 @@ void ImuInput::add_notes(std::vector<std::string>& notes) const {
 }
 
 void ImuInput::add_warnings(std::vector<Warning>& warnings) const {
+  retimer_.clock().warn(imu_.name, imu_.clock_offset, warnings);
   samples_.disorder().warn(imu_.name, "samples", warnings);
   if (later_units_.gyro_in_degrees()) {
     warnings.push_back(

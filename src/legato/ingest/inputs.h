@@ -1,6 +1,7 @@
 #pragma once
 
 #include "legato/ingest/reorderer.h"
+#include "legato/ingest/scan_assembler.h"
 #include "legato/ingest/survey/plan.h"
 
 // One class for each kind of sensor. It takes the raw messages of one stream, and queues clean measurements in order.
@@ -46,12 +47,12 @@ class Input {
 /// Decodes clouds, assigns point times, and moves the scans onto the common clock.
 class LidarInput final : public Input {
  public:
-  /// Only scans that begin in `wanted` are queued.
-  LidarInput(const Plan& plan, int index, Interval wanted);
+  /// Only scans that begin in `wanted` are queued. `steps` is shared by all inputs, as in StepMender.
+  LidarInput(const Plan& plan, int index, Interval wanted, std::vector<ClockStep>& steps);
 
   void add(const io::Message& message) override;
   void end() override;
-  bool ended() const override { return scans_.ended(); }
+  bool ended() const override { return clouds_.ended(); }
   std::optional<Head> head() const override;
   Time complete_until() const override;
   AnyMeasurement take() override;
@@ -59,28 +60,32 @@ class LidarInput final : public Input {
 
   bool is_lidar() const override { return true; }
   /// The stamp of the head, which must exist.
-  Time next_stamp() const { return scans_.ready().front().item.stamp; }
+  Time next_stamp() const { return scans_.front().scan.stamp; }
   /// Whether a scan came after the wanted span.
   bool cut_off() const { return cut_off_; }
 
  private:
-  void drop_unwanted();
+  /// Moves the clouds whose stamps and places are decided on to the queue of scans.
+  void advance(bool ended);
 
   const Plan& plan_;
   int index_;  ///< As in Scan.
   Interval wanted_;
   ScanDecoder decoder_;
-  Reorderer<Scan> scans_;
+  Retimer<Scan> retimer_;
+  Reorderer<Scan> clouds_;
+  ScanAssembler assembler_;
+  std::deque<ScanAssembler::Entry> scans_;
   bool cut_off_ = false;
 };
 
 /// Converts one IMU's samples to SI units, and moves them onto the common clock.
 class ImuInput final : public Input {
  public:
-  ImuInput(const Plan& plan, int index);
+  ImuInput(const Plan& plan, int index, std::vector<ClockStep>& steps);
 
   void add(const io::Message& message) override;
-  void end() override { samples_.end(); }
+  void end() override;
   bool ended() const override { return samples_.ended(); }
   std::optional<Head> head() const override;
   Time complete_until() const override;
@@ -98,6 +103,7 @@ class ImuInput final : public Input {
   const ImuStream& imu_;
   int index_;
   Time delay_;
+  Retimer<ImuSample> retimer_;
   Reorderer<ImuSample> samples_;
   ImuUnits later_units_;  ///< Goes on looking for deg/s if the survey saw too little motion to tell.
   size_t invalid_ = 0;
@@ -105,6 +111,7 @@ class ImuInput final : public Input {
 };
 
 /// Makes the input for the wheels, the GNSS receiver or the control inputs. It queues nothing from before `from`.
-std::unique_ptr<Input> make_aiding_input(const Plan& plan, const AidingStream& stream, Time from);
+std::unique_ptr<Input> make_aiding_input(const Plan& plan, const AidingStream& stream, Time from,
+                                         std::vector<ClockStep>& steps);
 
 }  // namespace legato::ingest

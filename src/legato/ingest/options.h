@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -8,6 +9,10 @@
 #include "legato/core/option.h"
 
 namespace legato {
+
+namespace io {
+struct SourceSupplier;
+}
 
 /// How to read the sensors, from a file or live. `describe` gives each field's unit, meaning and limits. What is left
 /// empty is inferred from the data.
@@ -45,6 +50,17 @@ struct RecordingOptions {
   std::vector<double> antenna{};
   std::string control{};
   std::vector<Pose> lidar_from_vehicle{};
+
+  std::optional<double> point_unit{};
+  std::optional<double> lidar_clock_rate{};
+  std::vector<double> imu_clock_rate{};
+  bool mend_clock_steps = true;
+  bool smooth_stamps = true;
+  bool follow_tf = true;
+  std::string calibration{};
+
+  /// Set by the Python package, to read what only Python can. It has no key.
+  std::shared_ptr<const io::SourceSupplier> supplier{};
 };
 
 std::vector<Option> describe(RecordingOptions& options);

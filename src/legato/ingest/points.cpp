@@ -89,11 +89,12 @@ void each_point(const RawCloud& cloud, Visit visit) {
 /// Branchless, as missing returns are unpredictable: each point is written, and the output advances only if it is
 /// valid.
 template <typename Read>
-void gather(const RawCloud& cloud, Read read, DecodedPoints& out) {
+void gather(const RawCloud& cloud, Read read, float scale, DecodedPoints& out) {
   out.points.resize(cloud.size());
   Point* next = out.points.data();
-  each_point(cloud, [&next, read](const char* bytes, uint32_t index) {
+  each_point(cloud, [&next, read, scale](const char* bytes, uint32_t index) {
     Point point = read(bytes, index);
+    point.x *= scale, point.y *= scale, point.z *= scale;
     point.intensity = std::abs(point.intensity) < 1e30F ? point.intensity : 0;
     *next = point;
     const bool returned = is_return(point), timed = std::abs(point.time) < 1e30F;
@@ -104,11 +105,11 @@ void gather(const RawCloud& cloud, Read read, DecodedPoints& out) {
 }
 
 template <typename T>
-void gather_usual(const RawCloud& cloud, const Layout& layout, double unit, DecodedPoints& out) {
+void gather_usual(const RawCloud& cloud, const Layout& layout, const TimeReading& reading, DecodedPoints& out) {
   const uint32_t xyz = layout.x->offset, time = layout.time ? layout.time->offset : 0;
   const uint32_t intensity = layout.intensity ? layout.intensity->offset : 0;
   const FieldType type = layout.intensity ? layout.intensity->type : FieldType{};
-  const double zero = out.zero;
+  const double zero = out.zero, unit = reading.unit;
   const auto read = [=](const char* bytes, uint32_t index) {
     Point point{load<float>(bytes + xyz), load<float>(bytes + xyz + 4), load<float>(bytes + xyz + 8)};
     if constexpr (std::is_void_v<T>) {
@@ -123,7 +124,7 @@ void gather_usual(const RawCloud& cloud, const Layout& layout, double unit, Deco
     }
     return point;
   };
-  gather(cloud, read, out);
+  gather(cloud, read, reading.scale, out);
 }
 
 Point read_any(const Layout& layout, const char* bytes, double time) {
@@ -170,7 +171,10 @@ std::vector<std::string> time_field_candidates(const RawCloud& cloud) {
 
 bool has_time_field(const RawCloud& cloud, const std::string& name) { return Layout(cloud, name).time != nullptr; }
 
-bool is_livox(const RawCloud& cloud) { return find_field(cloud, "tag") && find_field(cloud, "line"); }
+bool is_livox(const RawCloud& cloud, const std::string& topic) {
+  return (find_field(cloud, "tag") && find_field(cloud, "line")) || cloud.frame == "livox_frame" ||
+         topic.find("livox/lidar") != std::string::npos;
+}
 
 void find_time_range(DecodedPoints& out) {
   if (out.points.empty()) return;
@@ -205,18 +209,18 @@ DecodedPoints decode_points(const RawCloud& cloud, const TimeReading& reading) {
   }
   const bool usual = layout.is_usual();
   if (usual && !layout.time) {
-    gather_usual<void>(cloud, layout, reading.unit, out);
+    gather_usual<void>(cloud, layout, reading, out);
   } else if (usual && layout.time->type == FieldType::kU32) {
-    gather_usual<uint32_t>(cloud, layout, reading.unit, out);
+    gather_usual<uint32_t>(cloud, layout, reading, out);
   } else if (usual && layout.time->type == FieldType::kF32) {
-    gather_usual<float>(cloud, layout, reading.unit, out);
+    gather_usual<float>(cloud, layout, reading, out);
   } else if (usual && layout.time->type == FieldType::kF64) {
-    gather_usual<double>(cloud, layout, reading.unit, out);
+    gather_usual<double>(cloud, layout, reading, out);
   } else {
     const auto read = [&](const char* bytes, uint32_t index) {
       return read_any(layout, bytes, layout.time ? (layout.time_value(bytes) - out.zero) * reading.unit : index);
     };
-    gather(cloud, read, out);
+    gather(cloud, read, reading.scale, out);
   }
   find_time_range(out);
   return out;

@@ -13,13 +13,15 @@ const io::PointField* find_field(const io::RawCloud& cloud, std::string_view nam
 /// Fields that may hold point times, the most likely first; a pair is "SECONDS+NANOSECONDS".
 std::vector<std::string> time_field_candidates(const io::RawCloud& cloud);
 bool has_time_field(const io::RawCloud& cloud, const std::string& name);
-bool is_livox(const io::RawCloud& cloud);
+/// By its drivers' point fields or, as one of their formats has only x, y, z and intensity, by their names.
+bool is_livox(const io::RawCloud& cloud, const std::string& topic);
 
 /// Point::time becomes (the field's value − zero) × unit. Without such a field, it is the point's index in the cloud.
 struct TimeReading {
   std::string field{};
   double unit = 1;
   std::optional<double> zero{};  ///< If not set, the first point's value.
+  float scale = 1;               ///< The unit of the coordinates, m.
 };
 
 struct DecodedPoints {

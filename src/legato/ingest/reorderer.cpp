@@ -9,7 +9,7 @@ void Disorder::warn(const std::string& stream, const char* items, std::vector<Wa
   warnings.push_back(
       {"out-of-order",
        fmt::format("{} has {} out of order: {} were sorted, {} repeats were dropped, and {} with false stamps "
-                   "were dropped. Check its driver's clock; if that jumps, set input.use_receive_times={}.",
+                   "were dropped. Check its driver's clock; if its stamps are useless, set input.use_receive_times={}.",
                    stream, items, sorted, repeated, dropped, stream.substr(0, stream.rfind('@'))),
        {when}});
 }

@@ -43,6 +43,11 @@ class Reorderer {
   /// No more items will come.
   void end() {
     ended_ = true;
+    // Too few came after it to be sure, but an item that was overtaken and lies far ahead was stamped in the future.
+    while (held_.size() > 1 && held_.back().arrival < held_.end()[-2].arrival &&
+           held_.back().item.stamp - held_.end()[-2].item.stamp > std::chrono::seconds(1)) {
+      drop_last();
+    }
     while (!held_.empty()) release();
   }
   bool ended() const { return ended_; }
@@ -76,11 +81,13 @@ class Reorderer {
     }
     held_.insert(after, {std::move(item), received, arrivals_++});
     // An item that is overtaken again and again was stamped in the future.
-    if (arrivals_ - held_.back().arrival > depth_ + 2) {
-      held_.pop_back();
-      disorder_.sorted -= disorder_.sorted > 0;
-      count(disorder_.dropped);
-    }
+    if (arrivals_ - held_.back().arrival > depth_ + 2) drop_last();
+  }
+
+  void drop_last() {
+    held_.pop_back();
+    disorder_.sorted -= disorder_.sorted > 0;
+    count(disorder_.dropped);
   }
 
   void release() {

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <bit>
 #include <numbers>
 
 #include "legato/core/statistics.h"
@@ -11,7 +12,10 @@ namespace legato::ingest {
 namespace {
 
 constexpr std::array<std::string_view, 4> kOriginNames{"header", "absolute", "first-point", "last-point"};
-constexpr double kUsualPeriod = 0.1;
+/// No lidar sweeps faster than 20 Hz, so clouds that come in a shorter time than this are parts of a sweep, s.
+constexpr double kShortestSweep = 0.045;
+/// Nor slower than 4 Hz.
+constexpr double kLongestSweep = 0.25;
 
 /// The range of a time field's values in one scan, without outliers.
 struct Spread {
@@ -87,13 +91,15 @@ ScanDecoder::ScanDecoder(const std::vector<SampleCloud>& samples, const io::Topi
     : deskewed_(options.deskewed || topic.deskewed) {
   const double stamp_step = step_of(samples, false);
   const double step = stamp_step > 0 ? stamp_step : step_of(samples, true);
-  period_ = options.scan_period.value_or(step > 1e-3 && step < 60 ? step : kUsualPeriod);
-  // No lidar spins slower than 4 Hz, so a longer period means that scans were skipped.
-  sweep_period_ = options.scan_period.value_or(period_ < 0.25 ? period_ : kUsualPeriod);
+  period_ = options.scan_period.value_or(step > 1e-4 && step < 60 ? step : kUsualSweep);
+  // A longer period means that scans were skipped.
+  sweep_period_ = options.scan_period.value_or(period_ < kLongestSweep ? period_ : kUsualSweep);
+  point_unit_ = options.point_unit.value_or(1);
   const bool stamps_advance = topic.stamped && (stamp_step > 0 || samples.size() == 1);
 
   if (!deskewed_ && options.point_time_field != "none") infer_field(samples, options, stamps_advance);
   if (!deskewed_) infer_sweep(samples, topic, options);
+  if (!deskewed_ && (stamps_advance || has_receive_times)) find_sectors(samples, options);
   if (field_.empty() && has_receive_times && is_stamped_at_end(samples, sweep_period_)) origin_ = Origin::kLastPoint;
   uses_receive_times_ = has_receive_times && ((!stamps_advance && origin_ != Origin::kAbsolute) ||
                                               std::ranges::count(options.use_receive_times, topic.name) > 0);
@@ -153,26 +159,60 @@ void ScanDecoder::infer_sweep(const std::vector<SampleCloud>& samples, const io:
   const std::optional<double> start =
       options.start_azimuth ? *options.start_azimuth * std::numbers::pi / 180 : topic.start_azimuth;
   sweep_ = Sweep(cloud, decode_points(cloud, {}).points, start,
-                 options.spin.empty() ? std::nullopt : std::optional(options.spin == "clockwise"));
+                 options.spin.empty() ? std::nullopt : std::optional(options.spin == "clockwise"),
+                 is_livox(cloud, topic.name));
   if (!field_.empty() || sweep_.method() != Sweep::Method::kFiringOrder) return;
   for (const SampleCloud& sample : samples) read_untimed(sample.cloud);  // Lets sweep_ learn the start azimuth.
 }
 
+void ScanDecoder::find_sectors(const std::vector<SampleCloud>& samples, const RecordingOptions& options) {
+  if (samples.size() < 4 || period_ > kLongestSweep / 2) return;
+  std::uint64_t all = 0;
+  std::vector<int> widths;
+  std::vector<double> advances;  // Turns from one cloud to the next.
+  double last = 0;
+  for (const SampleCloud& sample : samples) {
+    const std::vector<Point> points = decode_points(sample.cloud, {}).points;
+    const double azimuth = mean_azimuth(points);
+    all |= sectors_seen(points);
+    widths.push_back(std::popcount(sectors_seen(points)));
+    if (widths.size() > 1) advances.push_back(std::remainder(azimuth - last, 1.));
+    last = azimuth;
+  }
+  std::vector<double> sizes;
+  for (const double advance : advances) sizes.push_back(std::abs(advance));
+  // Sectors move on by their own width. A narrow view that is turned by hand moves far less.
+  const double advance = median(sizes), width = static_cast<double>(median(widths)) / kSectors;
+  const bool sectors = 5 * median(widths) < 3 * std::popcount(all) && advance > width / 4 && advance > 0 &&
+                       period_ / advance < 1.2 * kLongestSweep;
+  if (sectors) {
+    turn_period_ = period_ / advance;
+    // Half a turn may be either way round, and nearly every lidar turns clockwise.
+    sweep_ =
+        Sweep::of_sectors(options.spin.empty() ? advance > 0.4 || median(advances) < 0 : options.spin == "clockwise");
+  }
+  // A depth camera's frames are quick too, but each is whole and has no point times.
+  const bool parts = period_ < kShortestSweep && (!field_.empty() || is_livox(samples[0].cloud, ""));
+  if (sectors || parts) scan_length_ = period_ * std::round(std::max(turn_period_.value_or(0), kUsualSweep) / period_);
+}
+
 DecodedPoints ScanDecoder::read_timed(const io::RawCloud& cloud) const {
+  const auto scale = static_cast<float>(point_unit_);
   DecodedPoints decoded =
-      decode_points(cloud, {field_, unit_, origin_ == Origin::kHeader ? std::optional(0.) : std::nullopt});
+      decode_points(cloud, {field_, unit_, origin_ == Origin::kHeader ? std::optional(0.) : std::nullopt, scale});
   if (decoded.latest - decoded.earliest <= 2 * longest_sweep_) return decoded;
-  decoded = decode_points(cloud, {field_, unit_, median_time_value(cloud, field_)});
+  decoded = decode_points(cloud, {field_, unit_, median_time_value(cloud, field_), scale});
   std::erase_if(decoded.points, [&](const Point& point) { return std::abs(point.time) > longest_sweep_; });
   find_time_range(decoded);
   return decoded;
 }
 
 DecodedPoints ScanDecoder::read_untimed(const io::RawCloud& cloud) {
-  DecodedPoints decoded = decode_points(cloud, {});
+  DecodedPoints decoded = decode_points(cloud, {.scale = static_cast<float>(point_unit_)});
   const double stated = to_seconds(cloud.sweep);
   const bool believable = stated > sweep_period_ / 2 && stated < 2 * sweep_period_;
-  sweep_.assign_times(cloud, deskewed_ ? 0 : believable ? stated : sweep_period_, decoded.points);
+  sweep_.assign_times(cloud, deskewed_ ? 0 : turn_period_.value_or(believable ? stated : sweep_period_),
+                      decoded.points);
   find_time_range(decoded);
   return decoded;
 }
@@ -189,6 +229,7 @@ Scan ScanDecoder::decode(const io::RawCloud& cloud, Time received) {
   Scan scan{uses_receive_times_ ? received : cloud.stamp, checked_time(decoded.latest - decoded.earliest),
             std::move(decoded.points)};
   if (scan.points.empty()) return scan;
+  const Time header = scan.stamp;
   if (decoded.earliest != 0) {
     for (Point& point : scan.points) point.time -= decoded.earliest;
   }
@@ -201,6 +242,8 @@ Scan ScanDecoder::decode(const io::RawCloud& cloud, Time received) {
     scan.stamp -= scan.duration;
   }
   scan.stamp = io::to_stamp(scan.stamp.count());
+  if (std::abs(to_seconds(header - scan.stamp)) < to_seconds(scan.duration) + period_)
+    scan.reference = header - scan.stamp;
   return scan;
 }
 

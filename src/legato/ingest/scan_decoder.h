@@ -27,6 +27,12 @@ class ScanDecoder {
 
   /// Seconds between scans.
   double period() const { return period_; }
+  /// The seconds of clouds that make one scan. It is longer than `period` if each is only a part of a sweep.
+  double scan_length() const { return scan_length_; }
+  /// The unit of the coordinates, m.
+  double point_unit() const { return point_unit_; }
+  /// Whether the points carry times of their own, so that the header's stamp does not matter.
+  bool absolute() const { return origin_ == Origin::kAbsolute; }
   bool uses_receive_times() const { return uses_receive_times_; }
   /// The number of scans whose point times had to come from the geometry.
   size_t untimed_scans() const { return untimed_scans_; }
@@ -38,6 +44,7 @@ class ScanDecoder {
  private:
   enum class Origin : uint8_t { kHeader, kAbsolute, kFirstPoint, kLastPoint };
 
+  void find_sectors(const std::vector<SampleCloud>& samples, const RecordingOptions& options);
   void infer_field(const std::vector<SampleCloud>& samples, const RecordingOptions& options, bool stamps_advance);
   void infer_sweep(const std::vector<SampleCloud>& samples, const io::Topic& topic, const RecordingOptions& options);
   DecodedPoints read_timed(const io::RawCloud& cloud) const;
@@ -46,7 +53,10 @@ class ScanDecoder {
   std::string field_;
   double unit_ = 1;
   Origin origin_ = Origin::kHeader;
+  double point_unit_ = 1;
   double period_ = 0.1;
+  double scan_length_ = 0;
+  std::optional<double> turn_period_;  ///< Of a spinning lidar whose clouds are sectors.
   double sweep_period_ = 0.1;
   double longest_sweep_ = 0;  ///< A point further than this from the middle of its scan has a wrong time.
   bool deskewed_;

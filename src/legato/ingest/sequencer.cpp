@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "legato/io/limits.h"
+#include "legato/io/tables/text_table.h"
 
 namespace legato::ingest {
 namespace {
@@ -23,17 +24,23 @@ Sequencer::Sequencer(io::Source& source, const Plan& plan) : source_(source), pl
   if (options.duration && begin.count() < io::kMaxStamp) wanted_.end = begin + from_seconds(*options.duration);
 
   for (int index = 0; index <= std::ssize(plan.other_lidars); ++index) {
-    auto lidar = std::make_unique<LidarInput>(plan, index, wanted_);
+    auto lidar = std::make_unique<LidarInput>(plan, index, wanted_, clock_steps_);
     lidars_.push_back(lidar.get());
     inputs_.push_back(std::move(lidar));
   }
   for (int index = 0; index < std::ssize(plan.imus); ++index) {
-    auto imu = std::make_unique<ImuInput>(plan, index);
+    auto imu = std::make_unique<ImuInput>(plan, index, clock_steps_);
     unaligned_.push_back(imu.get());
     inputs_.push_back(std::move(imu));
   }
   for (const AidingStream& stream : plan.aiding)
-    inputs_.push_back(make_aiding_input(plan, stream, options.start > 0 ? begin - kImuLeadIn : Time::min()));
+    inputs_.push_back(
+        make_aiding_input(plan, stream, options.start > 0 ? begin - kImuLeadIn : Time::min(), clock_steps_));
+  if (plan.mount) {
+    auto mount = std::make_unique<MountInput>(plan, clock_steps_);
+    mount_ = mount.get();
+    inputs_.push_back(std::move(mount));
+  }
 }
 
 std::optional<Time> Sequencer::next_scan() const {
@@ -78,8 +85,14 @@ void Sequencer::align_starts() {
 }
 
 std::optional<size_t> Sequencer::starved() const {
+  std::optional<Time> due;
   for (size_t i = 0; i < inputs_.size(); ++i) {
-    if (!inputs_[i]->head() && !inputs_[i]->ended()) return i;
+    const Input& input = *inputs_[i];
+    if (const std::optional<Input::Head> head = input.head()) {
+      due = std::min(due.value_or(Time::max()), head->due);
+    } else if (!input.ended() && (&input != mount_ || (due && input.complete_until() < due))) {
+      return i;
+    }
   }
   return {};
 }
@@ -104,7 +117,9 @@ std::optional<AnyMeasurement> Sequencer::next(Time overdue) {
       std::ranges::all_of(lidars_, [](const LidarInput* lidar) { return lidar->ended() && !lidar->head(); });
   const bool cut_off = std::ranges::any_of(lidars_, &LidarInput::cut_off);
   if (scans_over && (cut_off ? head.due > last_scan_due_ : head.due >= wanted_.end)) return {};
-  return earliest->take();
+  AnyMeasurement measurement = earliest->take();
+  if (mount_ && earliest->is_lidar()) mount_->apply(std::get<Scan>(measurement));
+  return measurement;
 }
 
 std::vector<std::string> Sequencer::notes() const {
@@ -116,6 +131,8 @@ std::vector<std::string> Sequencer::notes() const {
 std::vector<Warning> Sequencer::warnings() const {
   std::vector<Warning> warnings = plan_.warnings;
   for (const std::unique_ptr<Input>& input : inputs_) input->add_warnings(warnings);
+  for (const auto& [file, rows] : source_.damage.rows())
+    warnings.push_back({"bad-rows", describe_bad_rows(rows.first, rows.second)});
   if (source_.damage.size() > 0) {
     warnings.push_back(
         {"truncated", fmt::format("Part of the {} is unreadable, and the rest is used: {}. {}",

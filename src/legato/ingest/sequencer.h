@@ -1,6 +1,6 @@
 #pragma once
 
-#include "legato/ingest/inputs.h"
+#include "legato/ingest/mount.h"
 
 namespace legato::ingest {
 
@@ -10,8 +10,9 @@ class Sequencer {
  public:
   /// `plan` is the survey of `source`, and both must outlive the sequencer. It reads nothing from the source itself.
   Sequencer(io::Source& source, const Plan& plan);
+  Sequencer(const Sequencer&) = delete;
 
-  /// The lidars, the IMUs and then the other sensors.
+  /// The lidars, the IMUs the other sensors, and then a moving mount.
   const std::vector<std::unique_ptr<Input>>& inputs() const { return inputs_; }
   /// A message that is malformed goes to the source's DamageLog.
   void add(size_t input, const io::Message& message);
@@ -37,7 +38,9 @@ class Sequencer {
   io::Source& source_;
   const Plan& plan_;
   Interval wanted_;
+  std::vector<ClockStep> clock_steps_;
   std::vector<std::unique_ptr<Input>> inputs_;
+  MountInput* mount_ = nullptr;
   std::vector<LidarInput*> lidars_;
   std::vector<ImuInput*> unaligned_;  ///< IMUs that have not yet reached the first scan.
   std::optional<Time> first_scan_;

@@ -58,6 +58,25 @@ bool surrounds(const std::vector<Point>& points) {
   return std::ranges::count(seen, true) > 8;
 }
 
+/// Whether the cloud is a few beams in turn, each of which moves smoothly: a Livox's pattern, or several sweeps.
+bool traces_a_path(const std::vector<Point>& points) {
+  constexpr size_t kMostBeams = 8;
+  constexpr float kSmallStep = 0.01F;  // Turns.
+  const auto smooth_share = [&](size_t stride) {
+    size_t count = 0;
+    for (size_t i = stride; i < points.size(); ++i) {
+      count += std::abs(centred(azimuth_of(points[i]) - azimuth_of(points[i - stride]))) < kSmallStep &&
+               std::abs(elevation_of(points[i]) - elevation_of(points[i - stride])) < kTurn * kSmallStep / 4;
+    }
+    return static_cast<double>(count) / static_cast<double>(points.size());
+  };
+  if (smooth_share(1) > 0.5) return false;  // Ring by ring, or sorted by place.
+  for (size_t stride = 2; stride <= kMostBeams; ++stride) {
+    if (smooth_share(stride) > 0.7) return true;
+  }
+  return false;
+}
+
 /// Sets each point's time to its turns past `start`. In blocks, laid out so that the compiler vectorises the middle
 /// loop.
 void set_turns(std::vector<Point>& points, float direction, float start) {
@@ -88,15 +107,35 @@ void smooth(std::vector<Point>& points) {
 
 }  // namespace
 
+std::uint64_t sectors_seen(const std::vector<Point>& points) {
+  std::uint64_t seen = 0;
+  for (const Point& point : points)
+    seen |= std::uint64_t{1} << static_cast<unsigned>(wrapped(azimuth_of(point)) * kSectors) % kSectors;
+  return seen;
+}
+
+double mean_azimuth(const std::vector<Point>& points) {
+  std::complex<double> sum;
+  for (const Point& point : points) sum += std::polar(1., kTurn * azimuth_of(point));
+  return std::arg(sum) / kTurn;
+}
+
+Sweep Sweep::of_sectors(bool clockwise) {
+  Sweep sweep;
+  sweep.method_ = Method::kSector;
+  sweep.direction_ = clockwise ? -1 : 1;
+  return sweep;
+}
+
 Sweep::Sweep(const io::RawCloud& cloud, const std::vector<Point>& points, std::optional<double> start_azimuth,
-             std::optional<bool> clockwise) {
+             std::optional<bool> clockwise, bool in_time_order) {
   direction_ = clockwise.value_or(true) ? -1 : 1;
   if (start_azimuth) {
     method_ = Method::kAzimuth;
     start_ = direction_ * static_cast<float>(*start_azimuth / kTurn);
     return;
   }
-  if (points.size() < kMinPoints || (is_livox(cloud) && !clockwise)) return;
+  if (points.size() < kMinPoints || (in_time_order && !clockwise)) return;
   // The order is tried before the shape: early Ouster drivers state a row for each beam, but store firing by firing.
   if (const int pass = direction_of_one_pass(points); pass != 0 && (!clockwise || pass == direction_)) {
     direction_ = static_cast<float>(pass);
@@ -107,6 +146,8 @@ Sweep::Sweep(const io::RawCloud& cloud, const std::vector<Point>& points, std::o
   } else if (share_of_steps(points, direction_, 0, 0.01F) > 0.7) {
     method_ = Method::kAzimuth;
     find_ring_start(points);
+  } else if (!clockwise && traces_a_path(points)) {
+    method_ = Method::kIndex;
   } else if (clockwise || surrounds(points) || share_of_steps(points, 1, 0, 0.01F) > 0.7) {
     // Nearly every spinning lidar turns clockwise, and converted KITTI data lists each ring the other way.
     method_ = Method::kAzimuth;
@@ -165,6 +206,10 @@ void Sweep::assign_times(const io::RawCloud& cloud, double period, std::vector<P
   auto scale = static_cast<float>(period);
   if (method_ == Method::kAzimuth) {
     set_turns(points, direction_, *start_ - 1e-5F);
+  } else if (method_ == Method::kSector) {
+    set_turns(points, direction_, direction_ * static_cast<float>(mean_azimuth(points)) - 0.5F);
+    const float first = std::ranges::min(points, {}, &Point::time).time;
+    for (Point& point : points) point.time -= first;
   } else if (method_ == Method::kFiringOrder) {
     follow_firing_order(points);
   } else if (method_ == Method::kColumn && cloud.height > 1) {
@@ -183,6 +228,8 @@ std::string Sweep::description() const {
       return "the order of the points";
     case Method::kColumn:
       return "the column of each point";
+    case Method::kSector:
+      return fmt::format("azimuth within each sector, for a lidar that turns {}", direction);
     case Method::kFiringOrder:
       return fmt::format("azimuth and point order, for a lidar that turns {}", direction);
     default:

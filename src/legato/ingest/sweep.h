@@ -7,6 +7,15 @@
 
 namespace legato::ingest {
 
+/// Nearly every lidar sweeps ten times a second by default, s.
+constexpr double kUsualSweep = 0.1;
+
+constexpr int kSectors = 64;
+/// A bit for each of kSectors equal ranges of azimuth that has a point.
+std::uint64_t sectors_seen(const std::vector<Point>& points);
+/// The circular mean of the points' azimuths, in turns.
+double mean_azimuth(const std::vector<Point>& points);
+
 /// Estimates each point's time within the sweep, for clouds without point times.
 /// It takes points whose `time` is their index in the cloud, as decode_points leaves them.
 class Sweep {
@@ -16,12 +25,16 @@ class Sweep {
     kColumn,       ///< A row for each beam, a column for each firing.
     kFiringOrder,  ///< In time order with gaps: by azimuth, from where the sweep is seen to begin.
     kAzimuth,      ///< In any order: by azimuth, from a fixed start.
+    kSector,       ///< A part of a turn, in any order: by azimuth, from its first point.
   };
 
   Sweep() = default;
   /// Chooses the method from a sample scan. `start_azimuth` (rad) and `clockwise` override what is inferred.
+  /// `in_time_order` says that the driver stores the points in the order they were measured.
   Sweep(const io::RawCloud& cloud, const std::vector<Point>& points, std::optional<double> start_azimuth,
-        std::optional<bool> clockwise);
+        std::optional<bool> clockwise, bool in_time_order);
+  /// For clouds that each hold a sector of a turn.
+  static Sweep of_sectors(bool clockwise);
 
   /// Sets each point's time, in seconds after the sweep's start.
   void assign_times(const io::RawCloud& cloud, double period, std::vector<Point>& points);

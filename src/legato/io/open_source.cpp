@@ -149,8 +149,6 @@ void add_file(const fs::path& path, bool alone, Finds& finds) {
     finds.scans["scans"].push_back(path);
   } else if (is_table(path) && !alone) {
     finds.imu_tables[path.string()] = path;
-  } else if (start.starts_with("\xD4\xC3\xB2\xA1") || start.starts_with("\x0A\x0D\x0D\x0A")) {
-    reject(path, "this is a capture of raw packets. Replay it through the lidar's driver and record the point clouds.");
   } else {
     reject(path,
            "this is not a ROS 1 bag, a ROS 2 bag or an MCAP file. Give one of those, or a folder of scans; "
@@ -178,7 +176,7 @@ std::unique_ptr<Source> open_scans(Finds& finds, const SourceOptions& options) {
   if (!std::ranges::all_of(finds.scans, is_lone)) std::erase_if(finds.scans, is_lone);
   for (auto& [name, files] : finds.scans) {
     if (!std::ranges::is_sorted(files, natural_less)) std::ranges::stable_sort(files, natural_less);
-    ScanFiles scans = stamp_scan_files(files, options.scan_period);
+    ScanFiles scans = stamp_scan_files(files, options.scan_period, *source);
     if (has_extension(files[0], {"bin"})) {
       scans.bin_fields = options.bin_fields.empty() ? bin_fields_of(files) : options.bin_fields;
       source->notes.push_back(fmt::format("A point in {} is the floats {}.", name, fmt::join(scans.bin_fields, ", ")));
@@ -193,6 +191,16 @@ std::unique_ptr<Source> open_scans(Finds& finds, const SourceOptions& options) {
 
 std::unique_ptr<Source> open_paths(const Paths& paths, const SourceOptions& options) {
   Finds finds;
+  for (const fs::path& path : paths) {
+    if (const std::string extra = decoder_for(path); !extra.empty()) {
+      throw NeedsDecoder(fmt::format(
+          "{}: this is a capture of raw packets. {}{}", path.string(),
+          extra == "ouster"
+              ? "Unless they are an Ouster's, replay it through the lidar's driver and record the point clouds. "
+              : "",
+          decoder_remedy(extra)));
+    }
+  }
   for (const fs::path& path : paths) {
     const bool is_metadata = path.filename() == "metadata.yaml" && is_file(path);
     if (!is_folder(path) && !is_metadata) {

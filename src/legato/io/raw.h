@@ -49,10 +49,11 @@ struct RawImu {
   bool has_gyro = true;
 };
 
-/// A transform between two named frames, as on /tf_static.
+/// A transform between two named frames, as on /tf_static or /tf.
 struct RawTransform {
   std::string parent, child;
   std::array<double, 7> parent_from_child{0, 0, 0, 0, 0, 0, 1};  ///< x, y, z, qx, qy, qz, qw
+  Time stamp{};                                                  ///< It matters only on /tf.
 };
 
 /// A velocity, as in geometry_msgs/TwistStamped or in the twist of nav_msgs/Odometry: m/s and rad/s.

@@ -7,6 +7,7 @@
 #include <optional>
 #include <variant>
 
+#include "legato/core/error.h"
 #include "legato/io/bytes.h"
 #include "legato/io/raw.h"
 
@@ -28,7 +29,14 @@ struct Topic {
   bool gyro_in_degrees = false;
 };
 
-using Payload = std::variant<RawCloud, RawImu, std::vector<RawTransform>, std::string, RawTwist, RawWrench, RawFix>;
+/// A lidar's UDP packets, which only its maker's library can decode.
+struct RawPackets {
+  std::string frame{};
+  std::vector<std::pair<Time, std::string>> packets{};  ///< When the driver got each, or zero, and its bytes.
+};
+
+using Payload =
+    std::variant<RawCloud, RawImu, std::vector<RawTransform>, std::string, RawTwist, RawWrench, RawFix, RawPackets>;
 
 /// Nothing for a payload that has no single stamp.
 std::optional<Time> stamp_of(const Payload& payload);
@@ -52,12 +60,20 @@ class Cursor {
 class DamageLog {
  public:
   void add(const std::filesystem::path& file, uint64_t place, const std::string& cause);
+  void merge(const DamageLog& other);
+  /// The `count`th bad row of a table. `cause` names the file and the line.
+  void add_row(const std::filesystem::path& file, size_t count, const std::string& cause);
+  /// For each table that had bad rows: how many, and the cause of the first.
+  const std::map<std::string, std::pair<size_t, std::string>>& rows() const { return rows_; }
+
+  /// Without the rows.
   size_t size() const { return causes_.size(); }
   /// The first few causes, each with its file.
   std::string summary() const;
 
  private:
   std::map<std::pair<std::string, uint64_t>, std::string> causes_;
+  std::map<std::string, std::pair<size_t, std::string>> rows_;
 };
 
 class Source {
@@ -82,6 +98,8 @@ class Source {
   std::vector<Topic> topics;
   Interval span;                  ///< Of the receive times.
   bool has_receive_times = true;  ///< False if they are only the stamps again.
+  bool seekable = true;           ///< False if `read` must decode all that comes before `from`.
+  bool live = false;              ///< It holds only the first seconds of a stream.
   std::vector<std::string> notes;
   DamageLog damage;
 
@@ -92,6 +110,24 @@ class Source {
 struct SourceOptions {
   Time scan_period = std::chrono::milliseconds(100);  ///< For scan files that have no stamps.
   std::vector<std::string> bin_fields{};              ///< The f32 values of a point in a .bin file.
+};
+
+/// The recording is raw packets that the Python package can decode.
+class NeedsDecoder : public InputError {
+ public:
+  using InputError::InputError;
+};
+
+/// "ouster" or "velodyne", which are extras of the Python package. Empty for any other type of message.
+std::string decoder_for(const Topic& topic);
+/// The same for a capture of network packets, by its first megabyte. Empty if the file is no capture.
+std::string decoder_for(const std::filesystem::path& path);
+/// Sentences on how to install and use that extra.
+std::string decoder_remedy(const std::string& extra);
+
+/// Stands in for open_source, so that a program can supply a source of its own.
+struct SourceSupplier {
+  std::function<std::unique_ptr<Source>(const std::vector<std::filesystem::path>&, const SourceOptions&)> open;
 };
 
 /// Detects the format from the content. Throws InputError.

@@ -40,6 +40,7 @@ bool beyond(const Vector3& error, double sigmas, const Vector3& sigma, double to
 
 Pass Pass::first(const Rig& rig, bool last) {
   Pass pass{.imus = {}, .imu_keeps_time = rig.imu_keeps_time, .last = last};
+  pass.deskewed.resize(rig.other_lidars.size() + 1);
   for (const ImuMounting& imu : rig.imus) pass.imus.push_back({imu, imu});
   return pass;
 }
@@ -159,7 +160,7 @@ void Calibration::warn(std::span<const Imu> imus, const Belief& belief, Interval
 
 std::optional<Pass> Calibration::next_pass(std::span<const Imu> imus, const Belief& belief, bool finished) const {
   if (pass_.last || !changed_ || !(finished || now_ - *changed_ >= kSettlingTime)) return std::nullopt;
-  Pass next{.imus = {}, .last = true};
+  Pass next{.imus = {}, .last = true, .deskewed = pass_.deskewed};
   bool worthwhile = pass_.imu_keeps_time;
   for (size_t i = 0; i < imus.size(); ++i) {
     const Imu& imu = imus[i];

@@ -17,6 +17,7 @@ struct Pass {
   bool imu_keeps_time = false;  ///< As in Rig.
   Time scan_shift{};            ///< As in ScanResult.
   bool last = false;
+  std::vector<bool> deskewed{};  ///< For each lidar: an earlier pass found its scans to be deskewed already.
 
   static Pass first(const Rig& rig, bool last);
   /// The body frame is at the first IMU's initial extrinsic.

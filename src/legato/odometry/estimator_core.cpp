@@ -41,6 +41,7 @@ EstimatorCore::EstimatorCore(const OdometryOptions& options, const Rig& rig, Pas
       queue(options),
       map(make_map(options)),
       antenna_(rig.antenna) {
+  lidars.set_deskewed(calibration.pass().deskewed);
   const Pose& body_from_lidar = lidars.primary().body_from_lidar();
   if (rig.lidar_from_wheels)
     wheels.emplace(body_from_lidar * *rig.lidar_from_wheels, options.nonholonomic, last_belief);
@@ -120,6 +121,7 @@ void EstimatorCore::finalise_oldest(std::optional<Status> status) {
     lidars[scan.lidar].insert(*window, scan.inserted, map);
     last_belief = window->belief();
   }
+  if (options.detect_deskewed && !scan.empty()) lidars.check_distortion(scan, *window, map);
   inertial.finalise(*window, scan);
   // While the extrinsic is being estimated, the output frame moves relative to the lidar.
   const Pose frame = calibration.output_frame(inertial.imus(), belief()).body_from_output;

@@ -26,7 +26,7 @@ constexpr Time kDelayMargin = std::chrono::milliseconds(20);
 }  // namespace
 
 Lidars::Lidars(const Pose& body_from_lidar, std::span<const OtherLidar> others, bool calibrate, Belief& belief)
-    : units_(others.size() + 1) {
+    : units_(others.size() + 1), deskewed_(units_.size()) {
   lidars_.emplace_back(body_from_lidar, belief);
   for (const OtherLidar& other : others) {
     units_[lidars_.size()].stated = other;
@@ -34,7 +34,8 @@ Lidars::Lidars(const Pose& body_from_lidar, std::span<const OtherLidar> others, 
   }
 }
 
-std::optional<Arrival> Lidars::arrive(const Scan& scan, Time shift) {
+std::optional<Arrival> Lidars::arrive(const Scan& given, Time shift) {
+  const Scan& scan = deskewed_[given.lidar] ? without_times_ = as_deskewed(given) : given;
   Unit& unit = units_[scan.lidar];
   const Interval stamped = scan_span(scan);
   const std::int64_t index = scans_++, number = unit.scans++;
@@ -45,7 +46,16 @@ std::optional<Arrival> Lidars::arrive(const Scan& scan, Time shift) {
   if (!span_) span_ = span;
   // A lidar on another clock must not stretch the run.
   if (unit.active || scan.lidar == 0) span_->end = std::max(span_->end, span.end);
-  return Arrival{scan, index, span, number};
+  return Arrival{scan, index, span, number, deskewed_[scan.lidar]};
+}
+
+void Lidars::check_distortion(const PendingScan& scan, const Window& window, const PlaneMap& map) {
+  DistortionCheck& check = units_[scan.lidar].distortion;
+  if (deskewed_[scan.lidar] || check.verdict() != DistortionCheck::Verdict::kUndecided) return;
+  std::vector<Knot> knots;
+  lidars_[scan.lidar].at_bins(window, scan.inserted, knots);
+  check.add(scan.inserted, knots, map);
+  deskewed_[scan.lidar] = check.verdict() == DistortionCheck::Verdict::kDeskewed;
 }
 
 Time Lidars::patience(int lidar) const { return std::max(kDropoutTime, kMissedScans * units_[lidar].log.period()); }
@@ -218,6 +228,14 @@ void Lidars::warn(const Belief& belief, std::vector<Warning>& warnings) const {
     unit.contradictions.warn("lidar-fault", "The scans of " + name(i) + " did not fit the map of the others",
                              "They were not used. Check its topic, its extrinsic and its clock.", span_->begin,
                              warnings);
+    if (deskewed_[i]) {
+      warnings.push_back(
+          {"already-deskewed",
+           fmt::format("The scans{} fit each other better as they are than when deskewed, so they hold no motion "
+                       "distortion and their point times were ignored. Set input.deskewed=true to say so from the "
+                       "start, or lidar.detect_deskewed=false if it is wrong.",
+                       units_.size() == 1 ? "" : " of " + name(i))});
+    }
     const std::optional<Interval> own = unit.log.span();
     if (!own || own->begin > span_->end || own->end < span_->begin) {
       warnings.push_back(

@@ -3,6 +3,7 @@
 #include "legato/core/rig.h"
 #include "legato/odometry/health/scan_log.h"
 #include "legato/odometry/scan_queue.h"
+#include "legato/registration/distortion_check.h"
 #include "legato/sensors/lidar/lidar.h"
 #include "legato/sensors/lidar/lidar_check.h"
 
@@ -24,8 +25,14 @@ class Lidars {
   /// The primary lidar's log also has the health of all scans.
   ScanLog& log(int lidar) { return units_[lidar].log; }
 
-  /// Logs a scan, and moves its span onto the trajectory's clock. Nothing if it is out of order.
-  std::optional<Arrival> arrive(const Scan& scan, Time shift);
+  /// Logs a scan, and moves its span onto the trajectory's clock. Nothing if it is out of order. The result
+  /// is valid until the next call.
+  std::optional<Arrival> arrive(const Scan& given, Time shift);
+  /// Tests whether a lidar's scans are deskewed already. If they are, their point times are ignored from then on.
+  void check_distortion(const PendingScan& scan, const Window& window, const PlaneMap& map);
+  /// For each lidar, whether that has been found.
+  const std::vector<bool>& deskewed() const { return deskewed_; }
+  void set_deskewed(const std::vector<bool>& deskewed) { deskewed_ = deskewed; }
   /// Whether a window may be initialised with this scan. Other lidars wait a moment for the primary one.
   bool may_start(const Arrival& next);
   /// A new window has only this lidar.
@@ -73,6 +80,7 @@ class Lidars {
     std::optional<Vector3> unmapped_from{};  ///< Where a check first found that it sees nothing of the map.
     std::int64_t scans = 0, scans_used = 0;
     Spans contradictions{};
+    DistortionCheck distortion{};
   };
 
   Time patience(int lidar) const;
@@ -82,6 +90,8 @@ class Lidars {
 
   std::vector<Lidar> lidars_;
   std::vector<Unit> units_;
+  std::vector<bool> deskewed_;
+  Scan without_times_;  ///< The last scan to arrive, if it was deskewed already.
   std::optional<Interval> span_;
   std::int64_t scans_ = 0;
   std::optional<Time> waiting_since_;

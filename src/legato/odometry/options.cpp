@@ -34,6 +34,8 @@ std::vector<Option> describe(OdometryOptions& o) {
       {"lidar.matched_points", &o.matched_points, "", "Points of a scan that are matched with the map", 100, 1e6},
       {"lidar.inserted_points", &o.inserted_points, "", "Points of a scan that are added to the map", 100, 1e6},
       {"lidar.max_iterations", &o.max_iterations, "", "Maximum Gauss-Newton steps per scan", 1, 100},
+      {"lidar.detect_deskewed", &o.detect_deskewed, "",
+       "Test whether the scans are already deskewed, and if so ignore their point times"},
       {"map.voxel_size", &o.voxel_size, "m", "Edge of the finest voxels that planes are fitted in", 0.02, 20},
       {"map.memory", &o.map_memory, "MB", "Local map memory limit; least recently seen voxels are dropped", 1, 65536},
       {"wheels.nonholonomic", &o.nonholonomic, "", "The vehicle does not slide sideways or leave the ground"},

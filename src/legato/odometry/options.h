@@ -45,6 +45,7 @@ struct OdometryOptions {
 
   /// Makes each result carry what mapping needs. It changes no estimate, and has no key: `run` sets it.
   bool for_mapping = false;
+  bool detect_deskewed = true;
 };
 
 std::vector<Option> describe(OdometryOptions& options);

@@ -30,6 +30,7 @@ void ScanQueue::sample(const Arrival& next, Gyro gyro, Budget budget, PendingSca
   scan.span = next.span;
   scan.lidar = next.scan.lidar;
   scan.redundant = false;
+  scan.already_deskewed = next.already_deskewed;
   scan.left_to_wheels.setZero();
   scan.health = {.status = Status::kCoasting};
   scan.gyro = gyro;
@@ -60,6 +61,7 @@ ScanResult& ScanQueue::pop(std::shared_ptr<const Motion> motion, const Pose& bod
   const Interval observed{scan.after_gap ? scan.span.begin : span.begin, span.end};
   results_.push_back({scan.index, motion->state_at(scan.middle()), scan.health, body_from_lidar, motion, scan_shift,
                       observed, scan.lidar, scan.redundant});
+  results_.back().already_deskewed = scan.already_deskewed;
   if (!scan.redundant) last_motion_ = std::move(motion);
   spare_ = std::move(scan);
   pending_.pop_front();

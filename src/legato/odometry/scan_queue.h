@@ -29,6 +29,7 @@ struct Arrival {
   std::int64_t index;   ///< Counts the scans of all lidars.
   Interval span;        ///< On the results' clock.
   std::int64_t number;  ///< Counts the scans of its own lidar.
+  bool already_deskewed = false;
 };
 
 /// A scan that is in the window.
@@ -43,6 +44,7 @@ struct PendingScan {
   /// A weak direction that the wheels measure, or zero. Planes that lean that way may be other vehicles.
   Vector3 left_to_wheels = Vector3::Zero();
   bool redundant = false;  ///< As in ScanResult. It is set when the scan becomes final.
+  bool already_deskewed = false;
 
   Time middle() const { return span.begin + (span.end - span.begin) / 2; }
   /// Copies a fit's figures into `health`.

@@ -80,6 +80,11 @@ class SingerEstimator final : public Estimator {
 
   std::unique_ptr<Estimator> replay() const override {
     std::optional<Pass> next = core_.calibration.next_pass(imus(), core_.belief(), finished_);
+    // A calibration that was estimated from wrongly deskewed scans is not kept.
+    if (!core_.options.single_pass && core_.lidars.deskewed() != core_.calibration.pass().deskewed) {
+      next = Pass::first(rig_, false);
+      next->deskewed = core_.lidars.deskewed();
+    }
     return next ? std::make_unique<SingerEstimator>(core_.options, rig_, std::move(*next)) : nullptr;
   }
 

@@ -12,6 +12,8 @@ const char* to_string(Status status) {
 }
 
 std::vector<Point> correct_motion(const Scan& scan, const ScanResult& result, size_t max_points) {
+  if (result.already_deskewed && scan_span(scan).end > scan.stamp)
+    return correct_motion(as_deskewed(scan), result, max_points);
   thread_local BinnedPoints points;
   sample_points(
       scan, scan_span(scan),

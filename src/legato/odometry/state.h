@@ -77,6 +77,8 @@ struct ScanResult {
   SensorResiduals residuals{};
   Vector3 up = Vector3::UnitZ();                 ///< Against gravity as estimated so far, in the world frame.
   std::shared_ptr<const MappingData> mapping{};  ///< Opaque. See OdometryOptions::for_mapping.
+  /// The lidar's scans were found to be deskewed already, so this one's point times were not used.
+  bool already_deskewed = false;
 };
 
 /// An IMU's calibration as estimated so far, with standard deviations.

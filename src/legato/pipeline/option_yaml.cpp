@@ -48,6 +48,11 @@ size_t edit_distance(std::string_view a, std::string_view b) {
   return row.back();
 }
 
+bool same_but_for_case(std::string_view a, std::string_view b) {
+  const auto lower = [](unsigned char c) { return std::tolower(c); };
+  return std::ranges::equal(a, b, {}, lower, lower);
+}
+
 std::string_view name_of(std::string_view key) { return key.substr(key.find('.') + 1); }
 
 const Option& find_option(const std::vector<Option>& options, const std::string& key) {
@@ -74,11 +79,18 @@ struct Reader {
     throw InputError(fmt::format("option {} is {}, but must be {}", option.key, shown, wanted));
   }
   /// A quoted "auto" is only text.
-  bool is_auto() const { return node.IsNull() || (node.IsScalar() && node.Tag() == "?" && node.Scalar() == "auto"); }
+  bool is_auto() const {
+    return node.IsNull() || (node.IsScalar() && node.Tag() == "?" && same_but_for_case(node.Scalar(), "auto"));
+  }
   /// A single value stands for a list of one.
   std::vector<YAML::Node> items() const {
     if (is_auto()) return {};
     return node.IsSequence() ? std::vector<YAML::Node>(node.begin(), node.end()) : std::vector{node};
+  }
+
+  auto find_choice() const {
+    return std::ranges::find_if(option.choices,
+                                [&](const std::string& name) { return same_but_for_case(name, node.Scalar()); });
   }
 
   double number(const YAML::Node& given) const {
@@ -129,7 +141,9 @@ struct Reader {
   }
 
   void operator()(bool* flag) const {
-    if (!YAML::convert<bool>::decode(node, *flag)) reject(node, "true or false");
+    std::string word = node.Scalar();
+    std::ranges::transform(word, word.begin(), [](unsigned char c) { return std::tolower(c); });
+    if (!YAML::convert<bool>::decode(YAML::Node(word), *flag)) reject(node, "true or false");
   }
   void operator()(int* whole) const {
     const double value = number(node);
@@ -140,7 +154,9 @@ struct Reader {
   void operator()(std::optional<double>* value) const {
     *value = is_auto() ? std::nullopt : std::optional(number(node));
   }
-  void operator()(std::string* value) const { *value = is_auto() ? "" : text(node); }
+  void operator()(std::string* value) const {
+    *value = is_auto() ? "" : find_choice() != option.choices.end() ? *find_choice() : text(node);
+  }
   void operator()(std::vector<double>* values) const {
     values->clear();
     for (const YAML::Node& item : items()) values->push_back(number(item));
@@ -156,7 +172,7 @@ struct Reader {
     for (const YAML::Node& item : given) poses->push_back(pose(item));
   }
   void operator()(const Choice& choice) const {
-    const auto found = std::ranges::find(option.choices, node.Scalar());
+    const auto found = find_choice();
     if (found == option.choices.end()) reject(node, fmt::format("one of: {}", fmt::join(option.choices, ", ")));
     choice.set(static_cast<int>(found - option.choices.begin()));
   }

@@ -108,6 +108,7 @@ RunSummary OutputFolder::summarize(const Estimation& estimation, std::vector<std
 
 std::vector<report::TruthSample> OutputFolder::measure_error(const Estimation& estimation, RunSummary& summary) {
   if (config_.output.truth.empty()) return {};
+  if (!truth_.left_out.empty()) summary.warnings.push_back({"bad-rows", truth_.left_out});
   try {
     TruthComparison comparison =
         compare_with_truth(truth_, outputs_->poses(), [&](Time time) { return estimation.output_from_world(time); });

@@ -23,7 +23,7 @@ TruthComparison compare_with_truth(const TrajectoryFile& truth, PoseOutput& pose
     }
     for (size_t i = 0; i < stamped.size(); ++i) stamped[i].time = estimate[i].time;
   }
-  const TrajectoryError error = evaluate(stamped, estimate);
+  const TrajectoryError error = evaluate(stamped, estimate, {.positions_only = !truth.oriented});
 
   const MatchedPose& first = error.matches.front();
   const Pose& unaligned = std::ranges::lower_bound(estimate, first.time, {}, &StampedPose::time)->world_from_body;
@@ -35,7 +35,8 @@ TruthComparison compare_with_truth(const TrajectoryFile& truth, PoseOutput& pose
         {.time = match.time,
          .position = {position.x(), position.y(), position.z()},
          .position_error = (match.estimate.translation() - match.truth.translation()).norm(),
-         .rotation_error = so3::log(match.truth.linear().transpose() * match.estimate.linear()).norm()});
+         .rotation_error =
+             truth.oriented ? so3::log(match.truth.linear().transpose() * match.estimate.linear()).norm() : NAN});
   }
   return comparison;
 }

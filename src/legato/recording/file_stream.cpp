@@ -12,7 +12,8 @@ std::unique_ptr<io::Source> open_source(const std::vector<std::filesystem::path>
   validate(describe(checked));
   io::SourceOptions source_options{.bin_fields = options.bin_fields};
   if (options.scan_period) source_options.scan_period = from_seconds(*options.scan_period);
-  std::unique_ptr<io::Source> source = io::open_source(paths, source_options);
+  std::unique_ptr<io::Source> source =
+      options.supplier ? options.supplier->open(paths, source_options) : io::open_source(paths, source_options);
   for (const auto& [typed, attach] :
        {std::pair(options.wheels, &io::attach_wheel_table), std::pair(options.gnss, &io::attach_gnss_table),
         std::pair(options.control, &io::attach_control_table)}) {
@@ -43,7 +44,7 @@ FileStream::FileStream(io::Source& source, const ingest::Plan& plan)
 
 std::unique_ptr<io::Cursor> FileStream::open(const ingest::Stream& stream, Time lead) const {
   const std::optional<Time> latency = stream.latency();
-  if (plan_.options.start == 0 || !latency) return source_.open(stream.topic);
+  if (plan_.options.start == 0 || !latency || !stream.clock.predictable) return source_.open(stream.topic);
   // Wide enough for the clocks' drift and the recorder's delays.
   const double margin = 3 + to_seconds(lead) + 0.01 * plan_.options.start;
   const double from =

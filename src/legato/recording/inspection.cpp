@@ -106,6 +106,7 @@ Inspection inspect(const std::vector<std::filesystem::path>& paths, const Record
     add_reading(*source, options, everything, inspection);
   } catch (const InputError& error) {
     inspection.error = error.what();
+    inspection.needs_decoder = dynamic_cast<const io::NeedsDecoder*>(&error) != nullptr;
     if (inspection.options.lidar.empty()) inspection.warnings = ingest::imu_unit_warnings(*source);
   }
   return inspection;

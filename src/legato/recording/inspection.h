@@ -26,7 +26,8 @@ struct Inspection {
   Rig rig{};
   std::vector<std::string> notes{};
   std::vector<Warning> warnings{};
-  std::string error{};  ///< Why it cannot be run, if so.
+  std::string error{};         ///< Why it cannot be run, if so.
+  bool needs_decoder = false;  ///< The error is io::NeedsDecoder.
 };
 
 /// Takes rates and gaps from the index, and reads the first seconds, or everything, as a Recording does.

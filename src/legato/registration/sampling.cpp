@@ -58,6 +58,14 @@ Interval scan_span(const Scan& scan) {
   return {scan.stamp, scan.stamp + from_seconds(last)};
 }
 
+Scan as_deskewed(Scan scan) {
+  const Time longest = from_seconds(kLongestScan);
+  scan.stamp += std::clamp(std::exchange(scan.reference, {}), -longest, longest);
+  scan.duration = {};
+  for (Point& point : scan.points) point.time = 0;
+  return scan;
+}
+
 void sample_points(const Scan& scan, Interval span, const Sampling& sampling, BinnedPoints& points) {
   const auto duration = static_cast<float>(to_seconds(span.end - span.begin));
   const int bins = std::clamp(

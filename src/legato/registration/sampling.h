@@ -42,6 +42,9 @@ struct Sampling {
 /// From the scan's stamp to its last point. Point times above one second are treated as corrupt.
 Interval scan_span(const Scan& scan);
 
+/// The scan as one that is already deskewed: all its points are at its reference time.
+Scan as_deskewed(Scan scan);
+
 /// Samples one point at random from each of `count` equal parts of the scan, so the cost does not depend on its size.
 /// Points that are out of range or not finite are replaced by further samples. The memory of `points` is reused.
 void sample_points(const Scan& scan, Interval span, const Sampling& sampling, BinnedPoints& points);

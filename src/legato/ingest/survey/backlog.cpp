@@ -19,7 +19,10 @@ class BacklogCursor final : public io::Cursor {
 
 }  // namespace
 
-Backlog::Backlog() { name = format = "live data"; }
+Backlog::Backlog() {
+  name = format = "live data";
+  live = true;
+}
 
 size_t Backlog::find_topic(const std::string& topic_name, const std::string& type, io::Content content) {
   for (size_t index = 0; index < topics.size(); ++index) {

@@ -6,9 +6,6 @@
 namespace legato::ingest {
 namespace {
 
-/// Sensors on one clock are recorded within this many seconds of their stamps.
-constexpr double kMaxLatency = 1;
-
 /// The clock offset from `stream` to `reference`, in s. It is rounded to milliseconds, which a config file keeps
 /// exactly. Zero if they are on one clock, or if that is unknown.
 double offset_onto(const Stream& reference, const Stream& stream) {
@@ -45,6 +42,37 @@ void report_receive_times(const io::Source& source, const Stream& stream, Plan& 
                                      topic)});
 }
 
+/// Corrects the stamps of the survey as those of the run will be.
+void retime_surveyed(Stream& stream) {
+  std::vector<ClockStep> steps;
+  StreamClock clock(stream.clock, stream.period, false, steps);
+  for (size_t i = 0; i < stream.stamps.size(); ++i) clock.add(stream.stamps[i], stream.received[i]);
+  clock.end();
+  for (Time& stamp : stream.stamps) stamp = clock.take().value_or(stamp);
+  stream.clock.mend_steps = stream.clock.mend_steps && stream.latency();
+}
+
+void find_bursts(ImuStream& imu, Plan& plan) {
+  if (plan.options.smooth_stamps && !imu.sends_twice()) imu.clock.bursts = BurstSpreader::find(imu.stamps);
+  if (!imu.clock.bursts) return;
+  imu.period = imu.clock.bursts->period;
+  plan.notes.push_back(fmt::format("{} is stamped in bursts up to {:.0f} ms apart, which are spread out to {:.0f} Hz.",
+                                   imu.name, 1e3 * imu.clock.bursts->longest, 1 / imu.period));
+}
+
+void model_clocks(io::Source& source, Plan& plan) {
+  std::vector<Stream*> further;
+  for (Stream& stream : plan.other_lidars) further.push_back(&stream);
+  for (Stream& stream : plan.aiding) further.push_back(&stream);
+  if (plan.mount) further.push_back(&*plan.mount);
+  for (Stream* stream : further) find_further_clock_rate(source, plan, *stream), retime_surveyed(*stream);
+  for (ImuStream& imu : plan.imus) retime_surveyed(imu), find_bursts(imu, plan);
+  retime_surveyed(plan.lidar);
+  plan.first_scan = plan.lidar.clock.at_true_rate(plan.first_scan);
+  find_scan_jitter(source, plan, plan.lidar);
+  for (LidarStream& lidar : plan.other_lidars) find_scan_jitter(source, plan, lidar);
+}
+
 }  // namespace
 
 std::optional<Time> Stream::latency() const {
@@ -59,7 +87,8 @@ std::optional<Time> Stream::latency() const {
   return quantile(latencies, 0.2);
 }
 
-void align_clocks(const io::Source& source, Plan& plan) {
+void align_clocks(io::Source& source, Plan& plan) {
+  model_clocks(source, plan);
   RecordingOptions& options = plan.options;
   Stream& lidar = plan.lidar;
   report_receive_times(source, lidar, plan);
@@ -108,6 +137,7 @@ void align_clocks(const io::Source& source, Plan& plan) {
   };
   for (Stream& stream : plan.other_lidars) report_receive_times(source, stream, plan), align(stream);
   for (Stream& stream : plan.aiding) align(stream);
+  if (plan.mount) align(*plan.mount);
 }
 
 }  // namespace legato::ingest

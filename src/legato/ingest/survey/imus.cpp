@@ -2,6 +2,7 @@
 
 #include "legato/core/statistics.h"
 #include "legato/ingest/survey/survey.h"
+#include "legato/io/calibration_file.h"
 
 namespace legato::ingest {
 namespace {
@@ -29,6 +30,7 @@ Flaw read_start(io::Source& source, const ImuStream& pattern, std::vector<ImuStr
   const std::unique_ptr<io::Cursor> cursor = source.read(pattern.topic);
   for (size_t count = 1; count <= kMaxSurveyedSamples; ++count) {
     std::optional<io::Message> message = cursor->next();
+    for (ImuStream& stream : streams) stream.read_to_end = !message && !source.live;
     if (!message) break;
     auto& sample = std::get<io::RawImu>(message->content);
     if (!is_valid(sample)) continue;
@@ -40,6 +42,9 @@ Flaw read_start(io::Source& source, const ImuStream& pattern, std::vector<ImuStr
       stream->frame = sample.frame;
     }
     stream->has_gyro |= sample.has_gyro;
+    stream->ever_turned |= sample.angular_velocity != std::array<double, 3>{};
+    stream->repeats += sample.stamp == stream->last.stamp && sample.acceleration == stream->last.acceleration;
+    stream->last = sample;
     stream->stamps.push_back(sample.stamp);
     stream->received.push_back(message->received);
     stream->units.add(sample);
@@ -62,7 +67,8 @@ std::vector<ImuStream> survey_imu_topic(io::Source& source, size_t index, const 
   for (ImuStream& stream : streams) {
     stream.shares_topic = streams.size() > 1;
     stream.name = topic.name + (stream.shares_topic ? "@" + stream.frame : "");
-    stream.period = typical_step(stream.stamps);
+    const std::optional<BurstSpreader::Bursts> bursts = BurstSpreader::find(stream.stamps);
+    stream.period = bursts && !stream.sends_twice() ? bursts->period : typical_step(stream.stamps);
     stream.gyro_in_degrees = topic.gyro_in_degrees || stream.units.gyro_in_degrees();
     stream.accel_unit = stream.units.accel_unit();
   }
@@ -80,10 +86,40 @@ void find_extrinsics(io::Source& source, const io::RawCloud& cloud, Plan& plan, 
       stream.extrinsic = {*chain, "the recording's transforms"};
       continue;
     }
+    if (is_of_another_livox(source, lidar, imu)) continue;
     // Livox's drivers give both sensors one frame, though they are centimetres apart.
     stream.extrinsic = livox_extrinsic(cloud, lidar, imu);
     if (!stream.extrinsic) stream.extrinsic = ouster_extrinsic(source, lidar, imu);
-    if (!stream.extrinsic && chain && !imu.frame.empty()) stream.extrinsic = {*chain, "their shared frame name"};
+    if (!stream.extrinsic && is_robosense_imu(lidar, imu)) {
+      stream.extrinsic = robosense_extrinsic(cloud);
+    } else if (!stream.extrinsic && chain && !imu.frame.empty()) {
+      stream.extrinsic = {*chain, "their shared frame name"};
+    }
+  }
+
+  // An IMU that is fixed to the lidar is preferred, and those across a joint from it cannot be used beside it.
+  if (!plan.options.follow_tf ||
+      std::ranges::any_of(streams, [](const ImuStream& imu) { return imu.extrinsic.has_value(); }))
+    return;
+  const Frames fixed = plan.frames;
+  const ImuStream* first = nullptr;
+  for (ImuStream& stream : streams) {
+    if (!first && stream.has_gyro && stream.frame != lidar.frame) {
+      plan.frames.join_by_moving(stream.frame, lidar.frame);
+      if (is_joined(stream)) first = &stream;
+    }
+    if (first && fixed.a_from_b(first->frame, stream.frame))
+      stream.extrinsic = {*plan.frames.a_from_b(stream.frame, lidar.frame), "the first transforms on /tf"};
+  }
+}
+
+/// A RealSense's accelerometer has a topic of its own, whose rates are all zero. Some gyros read exactly zero at rest
+/// too, so that counts only beside an IMU that does turn, or if the whole recording is so while the force changes.
+void find_missing_gyros(std::vector<ImuStream>& streams) {
+  const bool any_turned = std::ranges::any_of(streams, &ImuStream::ever_turned);
+  for (ImuStream& stream : streams) {
+    if (!stream.ever_turned && (any_turned || (stream.read_to_end && stream.units.force_changes())))
+      stream.has_gyro = false;
   }
 }
 
@@ -137,7 +173,8 @@ void check_list_lengths(const Plan& plan) {
                                   {"imu_delay", o.imu_delay.size()},
                                   {"gyro_unit", o.gyro_unit.size()},
                                   {"accel_unit", o.accel_unit.size()},
-                                  {"imu_clock_offset", o.imu_clock_offset.size()}}) {
+                                  {"imu_clock_offset", o.imu_clock_offset.size()},
+                                  {"imu_clock_rate", o.imu_clock_rate.size()}}) {
     if (size <= plan.imus.size() || plan.imus.empty()) continue;
     throw InputError(
         fmt::format("option input.{} has {} entries, but the number of IMUs in use is {}. Give one for "
@@ -148,7 +185,8 @@ void check_list_lengths(const Plan& plan) {
 
 template <size_t N>
 size_t unit_named(const std::string& name, const std::array<std::string_view, N>& units, const char* key) {
-  const size_t index = std::ranges::find(units, name) - units.begin();
+  const size_t index =
+      std::ranges::find_if(units, [&](std::string_view unit) { return is_word(name, unit); }) - units.begin();
   if (index < N) return index;
   throw InputError(fmt::format("option input.{} has {}, but must have one of: {}", key, name, fmt::join(units, ", ")));
 }
@@ -188,7 +226,8 @@ void resolve_units(size_t index, Plan& plan) {
 void resolve_extrinsic(size_t index, Plan& plan) {
   ImuStream& imu = plan.imus[index];
   std::vector<Pose>& poses = plan.options.imu_from_lidar;
-  if (index < poses.size()) imu.extrinsic = {poses[index], "input.imu_from_lidar"};
+  if (index < poses.size())
+    imu.extrinsic = {poses[index], index == 0 ? plan.first_extrinsic_origin : "input.imu_from_lidar"};
   if (index == poses.size() && imu.extrinsic) poses.push_back(imu.extrinsic->imu_from_lidar);
   const std::vector<double>& delays = plan.options.imu_delay;
   plan.rig.imus.push_back({.imu_from_lidar = imu.extrinsic ? imu.extrinsic->imu_from_lidar : Pose::Identity(),
@@ -210,15 +249,8 @@ void resolve_extrinsic(size_t index, Plan& plan) {
                     imu.name));
     return;
   }
-  const Pose& pose = imu.extrinsic->imu_from_lidar;
-  const Matrix3 r = pose.linear();
-  const auto tidy = [](double value, double step) { return std::round(value / step) * step + 0.; };  // Never −0.
-  const auto degrees = [&](double y, double x) { return tidy(std::atan2(tidy(y, 1e-9), x) * 180 / EIGEN_PI, 0.1); };
-  plan.notes.push_back(
-      fmt::format("In its frame the lidar is at ({:.3f}, {:.3f}, {:.3f}) m, with yaw {:.1f}°, pitch {:.1f}° and roll "
-                  "{:.1f}°, from {}.",
-                  tidy(pose(0, 3), 1e-3), tidy(pose(1, 3), 1e-3), tidy(pose(2, 3), 1e-3), degrees(r(1, 0), r(0, 0)),
-                  degrees(-r(2, 0), std::hypot(r(2, 1), r(2, 2))), degrees(r(2, 1), r(2, 2)), imu.extrinsic->origin));
+  plan.notes.push_back(fmt::format("In its frame the lidar is {}, from {}.",
+                                   io::describe_pose(imu.extrinsic->imu_from_lidar), imu.extrinsic->origin));
 }
 
 }  // namespace
@@ -235,7 +267,7 @@ std::vector<Warning> imu_unit_warnings(io::Source& source) {
 
 void survey_imus(io::Source& source, const io::RawCloud& cloud, Plan& plan) {
   std::vector<std::string>& asked = plan.options.imus;
-  if (asked == std::vector<std::string>{"none"}) return;
+  if (asked == std::vector<std::string>{"none"}) return find_clock_rates(source, plan);
   std::vector<ImuStream> streams;
   for (size_t index = 0; index < source.topics.size(); ++index) {
     const io::Topic& topic = source.topics[index];
@@ -244,9 +276,11 @@ void survey_imus(io::Source& source, const io::RawCloud& cloud, Plan& plan) {
     if (!asked.empty() && std::ranges::none_of(asked, names_it)) continue;
     std::ranges::move(survey_imu_topic(source, index, plan.options), std::back_inserter(streams));
   }
+  find_missing_gyros(streams);
   find_extrinsics(source, cloud, plan, streams);
   asked.empty() ? select_automatically(streams, plan) : select_configured(source, streams, plan);
   check_list_lengths(plan);
+  find_clock_rates(source, plan);
   asked.clear();
   for (size_t index = 0; index < plan.imus.size(); ++index) {
     asked.push_back(plan.imus[index].name);

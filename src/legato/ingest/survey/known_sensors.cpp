@@ -1,6 +1,8 @@
 #include "legato/ingest/survey/known_sensors.h"
 
-#include "legato/ingest/points.h"
+#include <bit>
+
+#include "legato/ingest/sweep.h"
 #include "legato/io/tables/text_table.h"
 
 namespace legato::ingest {
@@ -40,6 +42,16 @@ std::string ouster_metadata(io::Source& source, const std::string& lidar_topic) 
   return message ? std::get<std::string>(message->content) : "";
 }
 
+bool says_livox(const std::string& name) { return name.find("livox") != std::string::npos; }
+
+/// With several units, the driver ends each one's topics with its address: "_192_168_1_12" in
+/// "/livox/imu_192_168_1_12".
+std::optional<std::string> livox_address(const std::string& topic, const std::string& sensor) {
+  const std::string name = topic.substr(topic.rfind('/') + 1);
+  if (!name.starts_with(sensor)) return {};
+  return name.find_first_of("0123456789") == std::string::npos ? "" : name.substr(sensor.size());
+}
+
 Extrinsic shifted(const Vector3& lidar_in_imu, std::string origin) {
   Extrinsic extrinsic{Pose::Identity(), std::move(origin)};
   extrinsic.imu_from_lidar.translation() = lidar_in_imu;
@@ -67,18 +79,29 @@ std::optional<Extrinsic> ouster_extrinsic(io::Source& source, const SensorName& 
   return extrinsic;
 }
 
+bool is_of_another_livox(const io::Source& source, const SensorName& lidar, const SensorName& imu) {
+  if (!says_livox(lidar.topic) || !says_livox(imu.topic)) return false;
+  const std::optional<std::string> address = livox_address(lidar.topic, "lidar"), own = livox_address(imu.topic, "imu");
+  if (address && own && address != own) return true;
+  const std::string twin = namespace_of(lidar.topic) + "imu" + address.value_or("");
+  return namespace_of(imu.topic) != namespace_of(lidar.topic) &&
+         std::ranges::count(source.topics, twin, &io::Topic::name) > 0;
+}
+
+bool is_robosense_imu(const SensorName& lidar, const SensorName& imu) {
+  return imu.frame == lidar.frame && imu.topic.find("rslidar") != std::string::npos;
+}
+
+std::optional<Extrinsic> robosense_extrinsic(const io::RawCloud& cloud) {
+  if (std::popcount(sectors_seen(decode_points(cloud, {}).points)) <= kSectors / 2) return {};
+  Extrinsic extrinsic{Pose::Identity(), "the built-in axes of a RoboSense Airy"};
+  extrinsic.imu_from_lidar.linear() << 0, -1, 0, -1, 0, 0, 0, 0, -1;
+  return extrinsic;
+}
+
 std::optional<Extrinsic> livox_extrinsic(const io::RawCloud& cloud, const SensorName& lidar, const SensorName& imu) {
-  const auto says_livox = [](const std::string& name) { return name.find("livox") != std::string::npos; };
-  const bool same_unit =
-      namespace_of(imu.topic) == namespace_of(lidar.topic) && (says_livox(imu.topic) || imu.frame == "livox_frame");
-  // With several units, the driver ends each one's topics with its address.
-  const auto address = [](const std::string& topic) {
-    return topic.substr(std::min(topic.find_first_of("0123456789"), topic.size()));
-  };
-  if (!is_livox(cloud) || !(same_unit || imu.frame == "livox_frame") ||
-      (says_livox(lidar.topic) && says_livox(imu.topic) && address(lidar.topic) != address(imu.topic))) {
-    return {};
-  }
+  const bool same_unit = namespace_of(imu.topic) == namespace_of(lidar.topic) && says_livox(imu.topic);
+  if (!is_livox(cloud, lidar.topic) || !(same_unit || imu.frame == "livox_frame")) return {};
   size_t behind = 0, steep = 0, wide = 0;
   const std::vector<Point> points = decode_points(cloud, {}).points;
   for (const Point& point : points) {

@@ -2,12 +2,20 @@
 
 #include <set>
 
+#include "legato/ingest/survey/scan_geometry.h"
 #include "legato/ingest/survey/survey.h"
 
 namespace legato::ingest {
 namespace {
 
 constexpr size_t kSampleScans = 7;
+/// Clouds that are parts of a sweep are sampled until they span this long, or are this many.
+constexpr Time kSampleTime = std::chrono::milliseconds(300);
+constexpr size_t kMostSampleScans = 512;
+/// So many scans give the line that jittering stamps are put on.
+constexpr size_t kJitterScans = 300;
+/// Two sweeps cannot overlap. If their stamps say that they do by more than this, those jitter.
+constexpr Time kLeastOverlap = std::chrono::milliseconds(1);
 constexpr size_t kMaxSampleBytes = 256 << 20;
 
 bool has(const io::Source& source, io::Content content) {
@@ -20,6 +28,12 @@ bool has(const io::Source& source, io::Content content) {
   const std::string damage = source.damage.size() > 0 ? " (" + source.damage.summary() + ")" : "";
   if (std::ranges::all_of(source.topics, is_empty)) {
     throw InputError(fmt::format("{}: it holds no readable messages{}. Record or copy it again.", source.name, damage));
+  }
+  for (const io::Topic& topic : source.topics) {
+    if (source.live || topic.count == 0 || io::decoder_for(topic).empty()) continue;
+    throw io::NeedsDecoder(
+        fmt::format("{}: it has no point clouds, as the lidar was recorded as raw packets. It holds:{}\n{}",
+                    source.name, list_topics(source), io::decoder_remedy(io::decoder_for(topic))));
   }
   const auto is_planar = [](const io::Topic& topic) { return topic.type.ends_with("/LaserScan"); };
   const char* remedy =
@@ -55,7 +69,13 @@ std::vector<SampleCloud> take_samples(io::Source& source, size_t topic, const st
                                       std::set<std::string>& frames) {
   std::vector<SampleCloud> samples;
   size_t bytes = 0;
-  for (const auto cursor = source.read(topic); samples.size() < kSampleScans && bytes < kMaxSampleBytes;) {
+  const auto enough = [&] {
+    if (samples.size() < kSampleScans) return false;
+    const Time span =
+        std::max(samples.back().received - samples[0].received, samples.back().cloud.stamp - samples[0].cloud.stamp);
+    return span >= kSampleTime || span == Time(0) || samples.size() == kMostSampleScans;
+  };
+  for (const auto cursor = source.read(topic); !enough() && bytes < kMaxSampleBytes;) {
     const std::optional<io::Message> message = cursor->next();
     if (!message) break;
     const auto& cloud = std::get<io::RawCloud>(message->content);
@@ -66,6 +86,31 @@ std::vector<SampleCloud> take_samples(io::Source& source, size_t topic, const st
     bytes += cloud.data.size();
   }
   return samples;
+}
+
+/// Rejects a 2D lidar, and finds the unit of the points.
+void examine_points(const io::Source& source, const std::vector<SampleCloud>& samples, Plan& plan) {
+  std::vector<Point> largest;
+  bool planar = true;
+  for (const SampleCloud& sample : samples) {
+    std::vector<Point> points = decode_points(sample.cloud, {}).points;
+    planar = planar && is_planar_scan(points);
+    if (points.size() > largest.size()) largest = std::move(points);
+  }
+  if (planar) {
+    throw InputError(
+        fmt::format("{}: the clouds of {} are flat, as those of a 2D lidar are, and legato needs a 3D lidar. "
+                    "Record one, or give clouds that are assembled from many such scans.",
+                    source.name, plan.lidar.name));
+  }
+  if (plan.options.point_unit) return;
+  const double unit = plan.options.point_unit.emplace(infer_point_unit(largest));
+  if (unit == 1) return;
+  plan.warnings.push_back(
+      {"scan-units",
+       fmt::format("The points of {} are in {} (their median range reads {:.0f}); they are converted. "
+                   "If not, set input.point_unit to their unit in metres.",
+                   plan.lidar.name, unit == 0.01 ? "centimetres" : "millimetres", median_range(largest))});
 }
 
 SampleCloud survey_lidar_topic(io::Source& source, Plan& plan) {
@@ -93,6 +138,7 @@ SampleCloud survey_lidar_topic(io::Source& source, Plan& plan) {
   lidar.shares_topic = frame.has_value();
   lidar.frame = samples[0].cloud.frame;
   lidar.name = plan.options.lidar = topic.name + (frame ? "@" + *frame : "");
+  examine_points(source, samples, plan);
   plan.lidar.decoder.emplace(samples, topic, source.has_receive_times, plan.options);
   lidar.period = plan.lidar.decoder->period();
   lidar.use_receive_times = plan.lidar.decoder->uses_receive_times();
@@ -101,13 +147,39 @@ SampleCloud survey_lidar_topic(io::Source& source, Plan& plan) {
   for (const SampleCloud& sample : samples) {
     const Scan scan = trial.decode(sample.cloud, sample.received);
     if (lidar.stamps.empty()) plan.first_scan = scan.stamp;
+    if (!lidar.stamps.empty()) lidar.overlaps |= lidar.stamps.back() - scan.stamp > kLeastOverlap;
     lidar.stamps.push_back(scan.stamp + scan.duration);
+    // Without a stamp in the header, the first point's time stands for it, and that varies with what is in view.
+    if (trial.absolute() && std::abs(to_seconds(sample.cloud.stamp - scan.stamp)) > kMaxLatency)
+      lidar.clock.least_step = std::max(lidar.clock.least_step, lidar.period);
     lidar.received.push_back(sample.received);
   }
   return samples.back();
 }
 
 }  // namespace
+
+void find_scan_jitter(io::Source& source, Plan& plan, LidarStream& lidar) {
+  if (!plan.options.smooth_stamps || !lidar.overlaps || lidar.decoder->absolute()) return;
+  std::vector<ClockStep> steps;
+  StreamClock clock(lidar.clock, lidar.period, false, steps);
+  const std::unique_ptr<io::Cursor> cursor = source.read(lidar.topic);
+  for (size_t count = 0; count < kJitterScans; ++count) {
+    const std::optional<io::Message> message = cursor->next();
+    if (!message) break;
+    const auto& cloud = std::get<io::RawCloud>(message->content);
+    if (lidar.any_frame || cloud.frame == lidar.frame)
+      clock.add(lidar.use_receive_times ? message->received : cloud.stamp, message->received);
+  }
+  clock.end();
+  std::vector<Time> stamps;
+  while (const std::optional<Time> stamp = clock.take()) stamps.push_back(*stamp);
+  lidar.clock.steady_rate = SteadyRate::fit(stamps);
+  if (!lidar.clock.steady_rate) return;
+  lidar.clock.predictable = false;
+  plan.notes.push_back(fmt::format("The stamps of {} jitter by {:.1f} ms about a steady rate, and are smoothed.",
+                                   lidar.name, 1e3 * lidar.clock.steady_rate->jitter()));
+}
 
 SampleCloud survey_lidar(io::Source& source, Plan& plan) {
   plan.lidar.topic = choose_topic(source, plan.options.lidar);
@@ -120,6 +192,10 @@ SampleCloud survey_lidar(io::Source& source, Plan& plan) {
       plan.notes.emplace_back("The scans have no stamps, and are taken to be input.scan_period apart, from time 0.");
     }
     plan.notes.push_back(plan.lidar.decoder->description());
+    if (const double length = plan.lidar.decoder->scan_length(); length > plan.lidar.period) {
+      plan.notes.push_back(fmt::format("Each cloud is a part of a sweep, so {:.0f} are joined to a scan of {:.0f} ms.",
+                                       length / plan.lidar.period, 1e3 * length));
+    }
     return sample;
   } catch (const io::Malformed& error) {
     throw InputError(fmt::format("{}: {} cannot be used: {}. Check the lidar's driver and the input options.",

@@ -73,6 +73,7 @@ void survey_other_lidars(io::Source& source, const RecordingOptions& given, Plan
     if (lidar.name == plan.lidar.name || std::ranges::count(plan.other_lidars, lidar.name, &Stream::name) > 0)
       throw InputError(fmt::format("{}: --lidar names {} twice. Name each lidar once.", source.name, lidar.name));
     options.other_lidars[i] = lidar.name;
+    plan.warnings.insert(plan.warnings.end(), own.warnings.begin(), own.warnings.end());
     if (i == options.lidar_from_other.size()) {
       if (!plan.frames.a_from_b(plan.lidar.frame, lidar.frame)) plan.frames.read_repeated(source);
       const std::optional<Pose> pose = plan.frames.a_from_b(plan.lidar.frame, lidar.frame);

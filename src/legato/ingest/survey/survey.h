@@ -17,7 +17,15 @@ void survey_imus(io::Source& source, const io::RawCloud& cloud, Plan& plan);
 void survey_other_lidars(io::Source& source, const RecordingOptions& given, Plan& plan);
 /// The wheels, the GNSS receiver and the control inputs.
 void survey_aiding(io::Source& source, Plan& plan);
-void align_clocks(const io::Source& source, Plan& plan);
+/// Finds the transforms on /tf that can move a lidar against the primary IMU.
+void survey_mount(const io::Source& source, Plan& plan);
+/// Of the primary lidar and the IMUs.
+void find_clock_rates(io::Source& source, Plan& plan);
+/// Another stream takes the rate of one of those, if it runs alike.
+void find_further_clock_rate(io::Source& source, const Plan& plan, Stream& stream);
+/// Finds whether the stamps of a lidar jitter. Its clock's rate must be known.
+void find_scan_jitter(io::Source& source, Plan& plan, LidarStream& lidar);
+void align_clocks(io::Source& source, Plan& plan);
 
 /// The unit warnings that `survey` would give for every IMU, for a recording that it rejects.
 std::vector<Warning> imu_unit_warnings(io::Source& source);
@@ -26,6 +34,8 @@ std::vector<Warning> imu_unit_warnings(io::Source& source);
 bool is_named(const std::string& typed, const std::string& name);
 /// The same for a topic, when the user may also have typed TOPIC@FRAME.
 bool names_topic(const std::string& typed, const std::string& topic);
+/// Whether a setting is that word, in any letter case.
+bool is_word(const std::string& typed, std::string_view word);
 /// A line for each topic of one kind, or of any.
 std::string list_topics(const io::Source& source, std::optional<io::Content> content = {});
 /// Whether a sample can be used at all.

@@ -29,7 +29,7 @@ void pack(std::span<const CloudPoint> points, std::vector<char>& bytes) {
 }  // namespace
 
 CloudWriter::CloudWriter(const std::filesystem::path& path, Format format, std::uint64_t count, double reach)
-    : file_(path), doubles_(reach > kFloatReach) {
+    : file_(path), doubles_(format == Format::kPly && reach > kFloatReach) {
   if (format == Format::kPly) {
     file_.write(
         fmt::format("ply\nformat binary_little_endian 1.0\nelement vertex {0}\n"
@@ -37,9 +37,9 @@ CloudWriter::CloudWriter(const std::filesystem::path& path, Format format, std::
                     count, doubles_ ? "double" : "float"));
   } else {
     file_.write(
-        fmt::format("# .PCD v0.7\nVERSION 0.7\nFIELDS x y z intensity\nSIZE {1} {1} {1} 4\nTYPE F F F F\n"
+        fmt::format("# .PCD v0.7\nVERSION 0.7\nFIELDS x y z intensity\nSIZE 4 4 4 4\nTYPE F F F F\n"
                     "COUNT 1 1 1 1\nWIDTH {0}\nHEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS {0}\nDATA binary\n",
-                    count, doubles_ ? 8 : 4));
+                    count));
   }
 }
 

@@ -17,8 +17,8 @@ struct CloudPoint {
 class CloudWriter {
  public:
   enum class Format : std::uint8_t { kPly, kPcd };
-  /// More programs read floats. Up to this many metres their resolution is 0.5 mm or finer; beyond, doubles are
-  /// written.
+  /// More programs read floats. Up to this many metres their resolution is 0.5 mm or finer; beyond, PLY gets
+  /// doubles. PCD never does, since older PCL and Open3D read those as zeros.
   static constexpr double kFloatReach = 8192;
 
   /// `count` points must follow, none with a coordinate beyond ±`reach`.

@@ -51,7 +51,8 @@ std::vector<Element> take_header(Bytes& file, Bytes& format) {
   throw Malformed("its PLY header has no end_header line");
 }
 
-void skip_binary(const Element& element, bool big_endian, ByteReader& in) {
+/// Passes over an element, and appends the values of its properties that are not lists to `scalars`, if it is given.
+void read_binary(const Element& element, bool big_endian, ByteReader& in, std::string* scalars = nullptr) {
   for (uint64_t i = 0; i < element.count && !element.properties.empty(); ++i) {
     for (const Property& property : element.properties) {
       uint64_t items = 1;
@@ -61,9 +62,26 @@ void skip_binary(const Element& element, bool big_endian, ByteReader& in) {
         bytes.resize(4);
         items = load<uint32_t>(bytes.data());
       }
-      in.take(items * size_of(property.type));
+      const Bytes values = in.take(items * size_of(property.type));
+      if (scalars && !property.list_count) *scalars += values;
     }
   }
+}
+
+/// The element's lines without their lists.
+std::string text_without_lists(const Element& element, Bytes text) {
+  std::string scalars;
+  std::vector<Bytes> words;
+  for (uint64_t i = 0; i < element.count && take_words(text, words); i += !words.empty()) {
+    size_t at = 0;
+    for (const Property& property : element.properties) {
+      if (at >= words.size()) break;
+      if (!property.list_count) scalars.append(words[at]) += ' ';
+      at += 1 + (property.list_count ? parse_count(words[at], words.size(), "a list's length") : 0);
+    }
+    scalars += '\n';
+  }
+  return scalars;
 }
 
 void skip_text(const Element& element, Bytes& text) {
@@ -91,19 +109,26 @@ RawCloud parse_ply(Bytes file, Buffer& storage) {
   check_point_count(vertices->count);
   std::vector<std::string> names;
   for (const Property& property : vertices->properties) {
-    if (property.list_count) throw Malformed("its vertices have a list property, which is not supported");
+    if (property.list_count) continue;
     names.push_back(property.name);
     cloud.fields.push_back({property.name, cloud.point_step, property.type});
     cloud.point_step += size_of(property.type);
   }
+  const bool has_lists = names.size() < vertices->properties.size();
   if (format == "ascii") {
     for (auto element = elements.begin(); element != vertices; ++element) skip_text(*element, file);
-    return parse_text_points(file, names, vertices->count, storage);
+    return parse_text_points(has_lists ? text_without_lists(*vertices, file) : file, names, vertices->count, storage);
   }
   ByteReader in(file);
-  for (auto element = elements.begin(); element != vertices; ++element) skip_binary(*element, cloud.big_endian, in);
+  for (auto element = elements.begin(); element != vertices; ++element) read_binary(*element, cloud.big_endian, in);
   cloud.width = vertices->count;
   cloud.data = in.rest();
+  if (has_lists) {
+    std::string scalars;  // No larger than the file.
+    read_binary(*vertices, cloud.big_endian, in, &scalars);
+    char* const data = storage.reserve(scalars.size());
+    cloud.data = {data, std::ranges::copy(scalars, data).out};
+  }
   check_layout(cloud);
   return cloud;
 }

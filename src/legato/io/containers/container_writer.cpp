@@ -5,6 +5,13 @@ namespace {
 
 constexpr size_t kChunkBytes = 768 << 10;
 
+/// Reliable and transient-local, in the numbers that every version of rosbag2 reads. Listeners of /tf_static ask for
+/// that, and get nothing from a player that offers less.
+constexpr Bytes kLatchedQos =
+    "- history: 1\n  depth: 1\n  reliability: 1\n  durability: 1\n  deadline: {sec: 0, nsec: 0}\n"
+    "  lifespan: {sec: 0, nsec: 0}\n  liveliness: 1\n  liveliness_lease_duration: {sec: 0, nsec: 0}\n"
+    "  avoid_ros_namespace_conventions: false";
+
 class BagWriter final : public ContainerWriter {
  public:
   BagWriter(std::ostream& out, Compression compression) : ContainerWriter(out, compression) { write_head(0); }
@@ -108,7 +115,8 @@ class McapWriter final : public ContainerWriter {
   }
   std::string topic_record(uint32_t id) const {
     return record(4, pack<uint16_t, uint16_t>(id, id + 1) + counted(channels_[id].topic) + counted("cdr") +
-                         counted(counted("offered_qos_profiles") + counted("")));
+                         counted(counted("offered_qos_profiles") +
+                                 counted(channels_[id].topic == "/tf_static" ? kLatchedQos : "")));
   }
   std::string channel_record(uint32_t id) const override { return schema_record(id) + topic_record(id); }
 

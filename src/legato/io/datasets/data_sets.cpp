@@ -35,10 +35,10 @@ std::vector<fs::path> text_files_in(const fs::path& folder) {
   return files;
 }
 
-ScanFiles scans_in(const fs::path& folder) {
+ScanFiles scans_in(const fs::path& folder, Source& source) {
   const std::vector<fs::path> files = scan_files_among(list_folder(folder));
   if (files.empty()) reject(folder, "it holds no scan files. Unpack the data set's scans into it.");
-  return stamp_scan_files(files, std::chrono::milliseconds(100));
+  return stamp_scan_files(files, std::chrono::milliseconds(100), source);
 }
 
 /// The first `count` numbers after `label`, or from the start of the file if that is empty.
@@ -73,16 +73,16 @@ class OxtsCursor final : public Cursor {
     while (next_ < files_.size()) {
       const size_t i = next_++;
       TextTable table(files_[i]);
-      if (!table.next() || table.size() < 21) {
-        damage_.add(files_[i], 0, "it has fewer than the 30 values of an OXTS line");
+      if (!table.next() || table.size() < 21 || table.value_columns().size() < table.size()) {
+        damage_.add(files_[i], 0, "it has fewer than the 30 numbers of an OXTS line");
         continue;
       }
       const auto triple = [&](size_t at) {
-        return std::array{table.number(at), table.number(at + 1), table.number(at + 2)};
+        return std::array{table.any_number(at), table.any_number(at + 1), table.any_number(at + 2)};
       };
       if (content_ == Content::kFix) {
         const auto [latitude, longitude, height] = triple(0);
-        const double sigma = table.size() > 23 ? table.number(23) : 0;
+        const double sigma = table.size() > 23 ? table.any_number(23) : 0;
         return Message{stamps_[i], RawFix{stamps_[i], "imu", latitude, longitude, height, {sigma, sigma, 2 * sigma}}};
       }
       return Message{stamps_[i], RawImu{stamps_[i], "imu", triple(17), triple(11)}};
@@ -131,15 +131,27 @@ std::unique_ptr<Source> open_kitti_raw(const fs::path& drive) {
                   });
     }
   }
+  const auto find = [&](const std::string& name) {
+    return first_present(drive, {name.c_str(), ("../" + name).c_str()});
+  };
   const auto add_calibration = [&](const std::string& name, const char* parent, const char* child) {
-    const std::optional<fs::path> path = first_present(drive, {name.c_str(), ("../" + name).c_str()});
+    const std::optional<fs::path> path = find(name);
     if (!path) return;
     const std::vector<double> r = read_calibration(*path, "R:", 9), t = read_calibration(*path, "T:", 3);
     source->add_transform(parent, child, {r[0], r[1], r[2], t[0], r[3], r[4], r[5], t[1], r[6], r[7], r[8], t[2]},
                           *path);
   };
   add_calibration("calib_imu_to_velo.txt", "lidar", "imu");
-  add_calibration("calib_velo_to_cam.txt", "cam0", "lidar");
+  // The odometry benchmark's poses are those of the rectified camera.
+  const std::optional<fs::path> cameras = find("calib_cam_to_cam.txt");
+  add_calibration("calib_velo_to_cam.txt", cameras ? "cam0_unrectified" : "cam0", "lidar");
+  if (cameras) {
+    const std::vector<double> r = read_calibration(*cameras, "R_rect_00:", 9);
+    source->add_transform("cam0", "cam0_unrectified", {r[0], r[1], r[2], 0, r[3], r[4], r[5], 0, r[6], r[7], r[8], 0},
+                          *cameras);
+  } else if (find("calib_velo_to_cam.txt")) {
+    source->notes.emplace_back("There is no calib_cam_to_cam.txt, so the frame cam0 is the unrectified camera.");
+  }
   return source;
 }
 
@@ -151,7 +163,7 @@ std::array<double, 12> top_rows(const std::vector<double>& numbers) {
 
 std::unique_ptr<Source> open_kitti_odometry(const fs::path& sequence) {
   auto source = std::make_unique<FolderSource>("KITTI odometry sequence");
-  ScanFiles scans = scans_in(sequence / "velodyne");
+  ScanFiles scans = scans_in(sequence / "velodyne", *source);
   scans.elevation_correction = kKittiElevationError;
   source->add_scans("velodyne", std::move(scans)).deskewed = true;
   source->notes.emplace_back("Each beam's elevation is raised by 0.205°, to correct KITTI's calibration.");
@@ -180,11 +192,18 @@ class NegatedAcceleration final : public Cursor {
 
 std::unique_ptr<Source> open_boreas(const fs::path& sequence) {
   auto source = std::make_unique<FolderSource>("Boreas sequence");
-  ScanFiles scans = scans_in(sequence / "lidar");
+  ScanFiles scans = scans_in(sequence / "lidar", *source);
   scans.bin_fields = {"x", "y", "z", "intensity", "ring", "time"};
   source->add_scans("lidar", std::move(scans));
   if (const std::optional<fs::path> path = first_present(sequence, {"calib/T_applanix_lidar.txt"})) {
     source->add_transform("applanix", "lidar", top_rows(read_calibration(*path, "", 12)), *path);
+  }
+  // Boreas-RT has an IMU of its own. The Applanix IMU went into the ground truth.
+  if (const std::optional<fs::path> dmu = first_present(sequence, {"imu/dmu_imu.csv"})) {
+    source->add_imu_table("imu/dmu_imu.csv", *dmu, {.gyro = {1, 2, 3}, .accelerometer = ColumnTriple{4, 5, 6}}, "dmu");
+    if (const std::optional<fs::path> path = first_present(sequence, {"calib/T_applanix_dmu.txt"}))
+      source->add_transform("applanix", "dmu", top_rows(read_calibration(*path, "", 12)), *path);
+    return source;
   }
   const std::optional<fs::path> table = first_present(sequence, {"applanix/imu_raw.csv", "applanix/imu.csv"});
   if (!table) return source;
@@ -209,7 +228,7 @@ std::unique_ptr<Source> open_boreas(const fs::path& sequence) {
 
 std::unique_ptr<Source> open_mulran(const fs::path& sequence, const fs::path& ouster) {
   auto source = std::make_unique<FolderSource>("MulRan sequence");
-  source->add_scans("Ouster", scans_in(ouster));
+  source->add_scans("Ouster", scans_in(ouster, *source));
   const double yaw = 179.6654 * std::numbers::pi / 180, c = std::cos(yaw), s = std::sin(yaw);
   source->add_transform("base", "lidar", {c, -s, 0, 1.7042, s, c, 0, -0.021, 0, 0, 1, 1.8047}, "(built in)");
   if (const std::optional<fs::path> path = first_present(sequence, {"xsens_imu.csv", "sensor_data/xsens_imu.csv"})) {
@@ -225,7 +244,7 @@ std::unique_ptr<Source> open_mulran(const fs::path& sequence, const fs::path& ou
 
 std::unique_ptr<Source> open_newer_college(const fs::path& ouster_scan) {
   auto source = std::make_unique<FolderSource>("Newer College raw format");
-  ScanFiles scans = scans_in(ouster_scan);
+  ScanFiles scans = scans_in(ouster_scan, *source);
   scans.frame = "os1_lidar";  // These names select the Ouster's built-in extrinsic.
   source->add_scans("ouster_scan", std::move(scans));
   if (const auto path = first_present(ouster_scan, {"../ouster_imu/data.csv", "../../ouster_imu/data.csv"})) {

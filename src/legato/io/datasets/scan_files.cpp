@@ -2,8 +2,11 @@
 
 #include <fmt/core.h>
 
-#include "legato/core/statistics.h"
+#include <numeric>
+
+#include "legato/core/error.h"
 #include "legato/io/clouds/point_files.h"
+#include "legato/io/datasets/scan_names.h"
 #include "legato/io/input_file.h"
 #include "legato/io/limits.h"
 #include "legato/io/tables/imu_table.h"
@@ -22,45 +25,6 @@ std::string lower_extension(const fs::path& path) {
   return extension;
 }
 
-/// The digits that end the name, with any before one '.' or '_': "cloud_12_500.pcd" gives "12_500".
-std::string number_in(const fs::path& path) {
-  std::string stem = path.stem().string();
-  stem.erase(stem.find_last_of(kDigits) + 1);
-  size_t begin = stem.find_last_not_of(kDigits) + 1;
-  if (begin >= 2 && kDigits.find(stem[begin - 2]) != std::string::npos) {
-    const size_t earlier = stem.find_last_not_of(kDigits, begin - 2) + 1;
-    const bool is_unix_seconds = begin - 1 - earlier == 10 && stem.size() - begin <= 9;
-    if (stem[begin - 1] == '.' || (stem[begin - 1] == '_' && is_unix_seconds)) begin = earlier;
-  }
-  return stem.substr(begin);
-}
-
-/// Nothing if the names are only counts.
-std::optional<std::vector<Time>> stamps_in_names(const std::vector<fs::path>& paths) {
-  std::vector<std::string> numbers;
-  std::vector<double> steps;
-  for (const fs::path& path : paths) {
-    numbers.push_back(number_in(path));
-    if (numbers.size() < 2) continue;
-    steps.push_back(std::abs(parse_number(numbers.back()).value_or(0) - parse_number(numbers.end()[-2]).value_or(0)));
-  }
-  const double step = median(steps);
-  Time unit = std::chrono::seconds(1);
-  if (std::ranges::all_of(numbers, [](const std::string& n) { return n.find_first_of("._") == std::string::npos; })) {
-    const double first = parse_number(numbers[0]).value_or(0);
-    if (step < 20 && first < 1e9) return {};
-    unit = step < 20 ? unix_time_unit(first) : Time(step < 3e3 ? 1'000'000 : step < 3e6 ? 1000 : 1);
-  }
-  std::vector<Time> stamps;
-  for (size_t i = 0; i < paths.size(); ++i) {
-    const size_t split = numbers[i].find('_');
-    const std::optional<Time> stamp = parse_time(numbers[i].substr(0, split), unit);
-    if (!stamp) reject(paths[i], "the number in its name is not a stamp. Name each scan by its time in nanoseconds.");
-    stamps.push_back(*stamp + (split == std::string::npos ? Time(0) : Time(std::stol(numbers[i].substr(split + 1)))));
-  }
-  return stamps;
-}
-
 std::optional<fs::path> find_times_table(const fs::path& folder) {
   for (const fs::path& place : {folder, fs::absolute(folder / "..").lexically_normal()}) {
     for (const char* name : {"times.txt", "timestamps.txt", "times.csv", "timestamps.csv"}) {
@@ -71,7 +35,8 @@ std::optional<fs::path> find_times_table(const fs::path& folder) {
 }
 
 struct StampTable {
-  std::vector<Time> stamps;
+  std::vector<std::optional<Time>> stamps;    ///< Nothing for a bad row.
+  std::vector<std::string> bad_rows;          ///< Their causes.
   std::map<std::string, size_t> row_of_name;  ///< Keyed by each text cell, without its folders.
 };
 
@@ -89,9 +54,55 @@ StampTable read_stamp_table(const fs::path& path) {
       const std::string& text = table.text(i);
       read.row_of_name.try_emplace(text.substr(text.find_last_of("/\\") + 1), read.stamps.size());
     }
-    read.stamps.push_back(table.time(column, unit));
+    try {
+      read.stamps.emplace_back(table.time(column, unit));
+    } catch (const InputError& error) {
+      read.stamps.emplace_back();
+      read.bad_rows.emplace_back(error.what());
+    }
   } while (table.next());
+  if (2 * read.bad_rows.size() >= read.stamps.size()) throw InputError(read.bad_rows[0]);
   return read;
+}
+
+/// The stamp of each file, by its name, its place or its number.
+std::vector<std::optional<Time>> stamps_from_table(const StampTable& table, const fs::path& path,
+                                                   const std::vector<fs::path>& files) {
+  const std::vector<std::optional<Time>>& rows = table.stamps;
+  const auto is_named = [&](const fs::path& file) { return table.row_of_name.contains(file.filename()); };
+  const bool by_name = std::ranges::any_of(files, is_named);
+  if (!by_name && rows.size() == files.size()) return rows;
+  if (files.empty()) return {};
+  const ScanNames names = by_name ? ScanNames() : read_scan_names(files);
+  std::vector<std::optional<Time>> stamps;
+  for (const fs::path& file : files) {
+    double row = names.numbers && names.paths.size() == files.size() ? (*names.numbers)[stamps.size()] : -1;
+    if (by_name) row = is_named(file) ? static_cast<double>(table.row_of_name.at(file.filename())) : -1;
+    if (row < 0 || row >= static_cast<double>(rows.size())) {
+      reject(path, fmt::format("it has {} stamps for {} files, and none for {}. Give each file a line.", rows.size(),
+                               files.size(), file.filename().string()));
+    }
+    stamps.push_back(rows[static_cast<size_t>(row)]);
+  }
+  return stamps;
+}
+
+/// Each file's place in a numbered series, in the series' own stride. Notes the numbers that are missing.
+std::vector<int64_t> places_in_series(const std::vector<double>& numbers, std::vector<std::string>& notes) {
+  std::vector<int64_t> places;
+  for (const double number : numbers) places.push_back(static_cast<int64_t>(std::min(number, 1e9)));
+  std::vector<int64_t> sorted = places;
+  std::ranges::sort(sorted);
+  int64_t stride = 0;
+  for (const int64_t number : sorted) stride = std::gcd(stride, number - sorted[0]);
+  stride = std::max<int64_t>(stride, 1);
+  for (int64_t& place : places) place = (place - sorted[0]) / stride;
+  const auto hole = std::ranges::adjacent_find(sorted, [&](int64_t a, int64_t b) { return b - a > stride; });
+  if (hole != sorted.end()) {
+    notes.push_back(fmt::format("The scans are numbered from {} to {}, with {} missing, the first after {}.", sorted[0],
+                                sorted.back(), std::ranges::max(places) + 1 - std::ssize(places), *hole));
+  }
+  return places;
 }
 
 /// Raises the elevation of each point by a small angle. A point has four values.
@@ -204,38 +215,44 @@ std::vector<fs::path> scan_files_among(const std::vector<fs::path>& paths) {
   std::map<std::string, std::vector<fs::path>> kinds{{".pcd", {}}, {".ply", {}}, {".bin", {}}};
   for (const fs::path& path : paths) {
     const auto kind = kinds.find(lower_extension(path));
-    if (kind != kinds.end() && !number_in(path).empty()) kind->second.push_back(path);
+    if (kind != kinds.end() && path.stem().native().find_first_of(kDigits) != std::string::npos)
+      kind->second.push_back(path);
   }
   return std::ranges::max_element(kinds, {}, [](const auto& kind) { return kind.second.size(); })->second;
 }
 
 std::vector<Time> read_file_stamps(const fs::path& path, const std::vector<fs::path>& files) {
   const StampTable table = read_stamp_table(path);
-  const std::vector<Time>& rows = table.stamps;
-  const auto is_named = [&](const fs::path& file) { return table.row_of_name.contains(file.filename()); };
-  const bool by_name = std::ranges::any_of(files, is_named);
-  if (!by_name && rows.size() == files.size()) return rows;
+  if (!table.bad_rows.empty()) throw InputError(table.bad_rows[0]);
   std::vector<Time> stamps;
-  for (const fs::path& file : files) {
-    double row = parse_number(number_in(file)).value_or(-1);
-    if (by_name) row = is_named(file) ? static_cast<double>(table.row_of_name.at(file.filename())) : -1;
-    if (row < 0 || row >= static_cast<double>(rows.size())) {
-      reject(path, fmt::format("it has {} stamps for {} files, and none for {}. Give each file a line.", rows.size(),
-                               files.size(), file.filename().string()));
-    }
-    stamps.push_back(rows[static_cast<size_t>(row)]);
-  }
+  for (const std::optional<Time>& stamp : stamps_from_table(table, path, files)) stamps.push_back(*stamp);
   return stamps;
 }
 
-ScanFiles stamp_scan_files(const std::vector<fs::path>& paths, Time period) {
-  std::optional<std::vector<Time>> stamps = stamps_in_names(paths);
-  if (const auto table = stamps ? std::nullopt : find_times_table(fs::absolute(paths[0]).parent_path())) {
-    stamps = read_file_stamps(*table, paths);
+ScanFiles stamp_scan_files(const std::vector<fs::path>& paths, Time period, Source& source) {
+  ScanNames names = read_scan_names(paths);
+  const std::optional<fs::path> path =
+      names.stamps ? std::nullopt : find_times_table(fs::absolute(paths[0]).parent_path());
+  std::vector<std::optional<Time>> stamps;
+  if (names.stamps) {
+    stamps.assign(names.stamps->begin(), names.stamps->end());
+  } else if (names.numbers) {
+    for (const int64_t place : places_in_series(*names.numbers, names.notes))
+      stamps.emplace_back(std::min(place, kMaxStamp / period.count()) * period);
+  } else if (!path) {
+    reject(names.paths.back(),
+           "no number in the names of these scans tells them all apart, so their order is unclear. Give each series a "
+           "folder of its own, or list each name with its time in times.txt.");
   }
-  ScanFiles scans{.files = {}, .stamped = stamps.has_value()};
-  for (size_t i = 0; i < paths.size(); ++i) {
-    scans.files.push_back({paths[i], stamps ? (*stamps)[i] : static_cast<int64_t>(i) * period});
+  if (path) {
+    const StampTable table = read_stamp_table(*path);
+    if (!table.bad_rows.empty()) source.damage.add_row(*path, table.bad_rows.size(), table.bad_rows[0]);
+    stamps = stamps_from_table(table, *path, names.paths);
+  }
+  source.notes.insert(source.notes.end(), names.notes.begin(), names.notes.end());
+  ScanFiles scans{.files = {}, .stamped = names.stamps || path};
+  for (size_t i = 0; i < names.paths.size(); ++i) {
+    if (stamps[i]) scans.files.push_back({names.paths[i], *stamps[i]});
   }
   std::ranges::stable_sort(scans.files, {}, &ScanFile::stamp);
   return scans;

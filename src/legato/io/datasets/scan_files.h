@@ -27,8 +27,9 @@ std::vector<std::filesystem::path> list_folder(const std::filesystem::path& fold
 /// Those of `paths` that have the commonest of the extensions .pcd, .ply and .bin, and a number in their name.
 std::vector<std::filesystem::path> scan_files_among(const std::vector<std::filesystem::path>& paths);
 
-/// Stamps files from their names; else from a times.txt or timestamps.txt beside or above them; else `period` apart.
-ScanFiles stamp_scan_files(const std::vector<std::filesystem::path>& paths, Time period);
+/// Stamps files from their names; else from a times.txt or timestamps.txt beside or above them; else by their
+/// numbers, `period` apart. What is left out or missing is noted in `source`.
+ScanFiles stamp_scan_files(const std::vector<std::filesystem::path>& paths, Time period, Source& source);
 /// The stamp of each numbered file from a table that names the files, or has a row for each file or each number from 0.
 std::vector<Time> read_file_stamps(const std::filesystem::path& table, const std::vector<std::filesystem::path>& files);
 

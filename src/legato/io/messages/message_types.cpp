@@ -47,6 +47,9 @@ Payload decode_message(const Topic& topic, Bytes bytes, Encoding encoding) {
       return decode_fix(bytes, encoding);
     case Content::kText:
       return decode_string(bytes, encoding);
+    case Content::kPackets:
+      if (decoder_for(topic).empty()) return std::string();
+      return (decoder_for(topic) == "velodyne" ? decode_velodyne_scan : decode_ouster_packet)(bytes, encoding);
     default:
       return std::string();
   }

@@ -30,6 +30,11 @@ class MessageReader {
     in_.take((in_.rest().size() - size_) % alignment);  // Wraps round, to the distance to the next multiple.
     return load<T>(in_.take(sizeof(T)).data(), big_endian_);
   }
+  /// The length of a sequence of structures. In XCDR2 its size in bytes comes first.
+  uint32_t structures() {
+    if (cdr_ && max_alignment_ == 4) read<uint32_t>();
+    return read<uint32_t>();
+  }
   template <size_t N>
   std::array<double, N> doubles() {
     std::array<double, N> values{};
@@ -46,10 +51,13 @@ class MessageReader {
     const std::string name = text();
     return name.substr(name.starts_with('/'));
   }
+  Time time() {
+    const int64_t seconds = cdr_ ? int64_t{read<int32_t>()} : int64_t{read<uint32_t>()};
+    return to_stamp(seconds * 1'000'000'000 + read<uint32_t>());
+  }
   void header(Time& stamp, std::string& frame_id) {
     if (!cdr_) read<uint32_t>();
-    const int64_t seconds = cdr_ ? int64_t{read<int32_t>()} : int64_t{read<uint32_t>()};
-    stamp = to_stamp(seconds * 1'000'000'000 + read<uint32_t>());
+    stamp = time();
     frame_id = frame();
   }
 
@@ -75,7 +83,7 @@ RawCloud decode_point_cloud(Bytes message, Encoding encoding) {
   in.header(cloud.stamp, cloud.frame);
   cloud.height = in.read<uint32_t>();
   cloud.width = in.read<uint32_t>();
-  const auto fields = in.read<uint32_t>();
+  const auto fields = in.structures();
   if (fields > kMaxPointFields) throw Malformed(fmt::format("a point has {} fields; the limit is 1024", fields));
   for (uint32_t i = 0; i < fields; ++i) {
     cloud.fields.push_back({in.text(), in.read<uint32_t>(), in.read<FieldType>()});
@@ -97,7 +105,7 @@ RawCloud decode_livox(Bytes message, Encoding encoding) {
   in.read<uint64_t>();
   in.read<uint32_t>();
   in.take(4);
-  cloud.width = in.read<uint32_t>();
+  cloud.width = in.structures();
   cloud.big_endian = in.big_endian();
   cloud.point_step = in.cdr() ? 20 : 19;
   cloud.fields = {{"offset_time", 0, FieldType::kU32},
@@ -127,10 +135,9 @@ RawImu decode_imu(Bytes message, Encoding encoding) {
 std::vector<RawTransform> decode_transforms(Bytes message, Encoding encoding) {
   MessageReader in(message, encoding);
   std::vector<RawTransform> transforms;
-  for (auto count = in.read<uint32_t>(); count > 0; --count) {
+  for (auto count = in.structures(); count > 0; --count) {
     RawTransform& transform = transforms.emplace_back();
-    Time stamp;
-    in.header(stamp, transform.parent);
+    in.header(transform.stamp, transform.parent);
     transform.child = in.frame();
     transform.parent_from_child = in.doubles<7>();
   }
@@ -175,6 +182,27 @@ RawFix decode_fix(Bytes message, Encoding encoding) {
   if (in.read<uint8_t>() == 0) return fix;  // COVARIANCE_TYPE_UNKNOWN
   for (size_t axis = 0; axis < 3; ++axis) fix.sigma[axis] = std::sqrt(std::max(0.0, covariance[4 * axis]));
   return fix;
+}
+
+RawPackets decode_velodyne_scan(Bytes message, Encoding encoding) {
+  constexpr size_t kVelodynePacketBytes = 1206;
+  MessageReader in(message, encoding);
+  RawPackets scan;
+  Time stamp;
+  in.header(stamp, scan.frame);
+  for (auto count = in.structures(); count > 0; --count) {
+    stamp = in.time();
+    scan.packets.emplace_back(stamp, in.take(kVelodynePacketBytes));
+  }
+  return scan;
+}
+
+RawPackets decode_ouster_packet(Bytes message, Encoding encoding) {
+  constexpr size_t kMaxDatagramBytes = 65536;
+  MessageReader in(message, encoding);
+  const Bytes packet = in.take(in.read<uint32_t>());
+  if (packet.size() > kMaxDatagramBytes) throw Malformed("a packet is longer than the limit of 64 KiB");
+  return {.packets = {{Time(0), std::string(packet)}}};
 }
 
 std::string decode_string(Bytes message, Encoding encoding) {

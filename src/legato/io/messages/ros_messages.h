@@ -1,7 +1,7 @@
 #pragma once
 
 #include "legato/io/bytes.h"
-#include "legato/io/raw.h"
+#include "legato/io/source.h"
 
 // The ROS messages that odometry needs, in the serialisations of ROS 1 and ROS 2. Decoding throws Malformed.
 namespace legato::io {
@@ -26,6 +26,9 @@ RawTwist decode_odometry(Bytes message, Encoding encoding);
 RawTwist decode_twist(Bytes message, Encoding encoding, bool stamped);
 RawWrench decode_wrench(Bytes message, Encoding encoding, bool stamped);
 RawFix decode_fix(Bytes message, Encoding encoding);
+/// Of velodyne_msgs/VelodyneScan, and of Ouster's PacketMsg.
+RawPackets decode_velodyne_scan(Bytes message, Encoding encoding);
+RawPackets decode_ouster_packet(Bytes message, Encoding encoding);
 std::string decode_string(Bytes message, Encoding encoding);
 
 /// What a container stores about a type of message.

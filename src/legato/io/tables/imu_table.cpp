@@ -45,7 +45,8 @@ std::optional<Triple> find_triple(const TextTable& table, Names whole, Names par
 double share_like_gravity(const fs::path& path, size_t first) {
   TextTable table(path);
   size_t rows = 0, near = 0;
-  for (; rows < kRowsToInfer && table.next() && table.size() == 7; ++rows) {
+  for (; rows < kRowsToInfer && table.next(); ++rows) {
+    if (table.value_columns().size() != 7 || table.size() != 7) continue;
     const double size = std::hypot(table.any_number(first), table.any_number(first + 1), table.any_number(first + 2));
     near += std::ranges::any_of(std::array{1., 9.8, 1000.}, [&](double g) { return std::abs(size / g - 1) < 0.2; });
   }

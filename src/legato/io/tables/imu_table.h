@@ -18,7 +18,7 @@ std::optional<ImuColumns> named_imu_columns(const TextTable& table);
 /// By name, or from the values if the table has no header. Throws InputError if neither shows them.
 ImuColumns find_imu_columns(const std::filesystem::path& path);
 
-/// Streams the table as samples in `frame`. A bad line throws InputError, unless it is a last one that was cut off.
+/// Streams the table as samples in `frame`. Bad rows are treated as in read_stamped_table.
 std::unique_ptr<Cursor> read_imu_table(const std::filesystem::path& path, const ImuColumns& columns,
                                        const std::string& frame, DamageLog& damage);
 

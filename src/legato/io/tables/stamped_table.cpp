@@ -9,6 +9,20 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr size_t kRowsForTimeUnit = 200;
+constexpr size_t kMostLeadingBadRows = 20;
+
+/// Moves on to the next row whose cell in that column is a time.
+bool next_with_time(TextTable& table, size_t column) {
+  while (table.next()) {
+    try {
+      table.time(column, Time(1));
+      return true;
+    } catch (const InputError&) {
+      continue;  // Whoever reads the rows reports it.
+    }
+  }
+  return false;
+}
 
 class TableCursor final : public Cursor {
  public:
@@ -21,33 +35,46 @@ class TableCursor final : public Cursor {
         damage_(damage) {}
 
   std::optional<Message> next() override {
-    if (!table_.next()) return {};
-    try {
-      Time stamp = table_.time(columns_.time, unit_);
-      if (columns_.nanoseconds) {
-        const Time fraction = table_.time(*columns_.nanoseconds, Time(1));
-        if (fraction < Time(0) || fraction > std::chrono::seconds(1)) {
-          table_.fail("the nanoseconds are not between 0 and 1e9. Fix or delete the line.");
+    while (table_.next()) {
+      try {
+        Message message = read_message();
+        ++good_rows_;
+        return message;
+      } catch (const InputError& error) {
+        if (table_.unterminated()) {
+          damage_.add(path_, 0, "its last line is cut short");
+          break;
         }
-        stamp += fraction;
+        // So many are not a few bad cells, but a wrong layout.
+        if (++bad_rows_ > good_rows_ + kMostLeadingBadRows) throw;
+        damage_.add_row(path_, bad_rows_, error.what());
       }
-      return Message{stamp, read_row_(table_, stamp)};
-    } catch (const InputError&) {
-      if (!table_.unterminated()) throw;
-      damage_.add(path_, 0, "its last line is cut short");
-      return {};
     }
+    return {};
   }
 
   double progress() const override { return 0; }
 
  private:
+  Message read_message() const {
+    Time stamp = table_.time(columns_.time, unit_);
+    if (columns_.nanoseconds) {
+      const Time fraction = table_.time(*columns_.nanoseconds, Time(1));
+      if (fraction < Time(0) || fraction > std::chrono::seconds(1)) {
+        table_.fail("the nanoseconds are not between 0 and 1e9. Fix or delete the line.");
+      }
+      stamp += fraction;
+    }
+    return {stamp, read_row_(table_, stamp)};
+  }
+
   fs::path path_;
   TextTable table_;
   StampColumns columns_;
   Time unit_;
   RowReader read_row_;
   DamageLog& damage_;
+  size_t good_rows_ = 0, bad_rows_ = 0;
 };
 
 }  // namespace
@@ -71,12 +98,13 @@ StampColumns find_stamp_columns(const TextTable& table) {
 
 Time find_time_unit(const fs::path& path, size_t column, Time typical_period) {
   TextTable table(path);
-  if (!table.next()) return std::chrono::seconds(1);
+  if (!next_with_time(table, column)) return std::chrono::seconds(1);
   const Time stated = table.time_unit(column);
   if (table.text(column).find(':') != std::string::npos) return stated;  // A date.
   std::vector<double> steps;
   size_t rows = 1;
-  for (double last = table.number(column); rows < kRowsForTimeUnit && table.next() && !table.unterminated(); ++rows) {
+  for (double last = table.number(column);
+       rows < kRowsForTimeUnit && next_with_time(table, column) && !table.unterminated(); ++rows) {
     const double stamp = table.number(column);
     if (stamp > last) steps.push_back(stamp - last);
     last = stamp;

@@ -18,7 +18,7 @@ StampColumns find_stamp_columns(const TextTable& table);
 Time find_time_unit(const std::filesystem::path& path, size_t column, Time typical_period);
 
 using RowReader = std::function<Payload(const TextTable& row, Time stamp)>;
-/// Streams a table's rows as messages. A bad line throws InputError, unless it is a last one that was cut off.
+/// Streams a table's rows as messages. A bad row goes to `damage`. If most are bad, that throws InputError.
 std::unique_ptr<Cursor> read_stamped_table(const std::filesystem::path& path, StampColumns columns, Time typical_period,
                                            RowReader read_row, DamageLog& damage);
 

@@ -34,9 +34,22 @@ void replace_typography(std::string& line) {
   line = std::move(plain);
 }
 
+/// A spreadsheet writes #DIV/0!, #N/A or the like for a formula that failed, and #### for a number that does not fit.
+bool starts_with_error_cell(std::string_view line) {
+  const size_t end = std::min(line.find_first_of(",;|\t \""), line.size());
+  const size_t next = line.find_first_not_of(",;|\t \"", end);
+  if (end < 3 || line[0] != '#' || next == std::string_view::npos) return false;
+  if (std::string_view("0123456789-+.#").find(line[next]) == std::string_view::npos) return false;
+  const std::string_view word = line.substr(1, end - 1);
+  if (std::ranges::any_of(word, [](char c) { return c >= 'a' && c <= 'z'; })) return false;
+  if (word.ends_with('!') || word.ends_with('?') || word == "N/A") return true;
+  return line[end] != ' ' && (word[0] == '#' || (word[0] >= 'A' && word[0] <= 'Z'));
+}
+
 bool is_comment(std::string_view line) {
   line = trimmed(line);
   if (line.starts_with('"')) line.remove_prefix(1);
+  if (starts_with_error_cell(line)) return false;
   return line.starts_with('#') || line.starts_with('%') || line.starts_with("//");
 }
 
@@ -132,6 +145,11 @@ std::string read_text(const std::filesystem::path& path) {
     if (text.size() > io::kMaxTextBytes) io::reject(path, "is larger than the limit of 64 MiB. Is it the right file?");
   }
   return text;
+}
+
+std::string describe_bad_rows(size_t count, const std::string& first) {
+  return count == 1 ? "One row is left out. " + first
+                    : fmt::format("{} rows are left out. The first is {}", count, first);
 }
 
 TextTable::TextTable(std::filesystem::path path) : path_(std::move(path)), lines_(path_) {

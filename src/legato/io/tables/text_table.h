@@ -18,6 +18,9 @@ namespace legato {
 /// A whole text file as UTF-8 with "\n" line endings and no byte-order mark.
 std::string read_text(const std::filesystem::path& path);
 
+/// A sentence on rows that were left out. `first` is what TextTable::fail said of the first.
+std::string describe_bad_rows(size_t count, const std::string& first);
+
 /// Streams a table of numbers. Finds the separator (comma, semicolon, tab, bar or spaces), the decimal mark and the
 /// header, and skips titles, comments and empty rows.
 ///

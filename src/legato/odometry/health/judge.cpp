@@ -74,7 +74,10 @@ bool Judge::has_too_few_inliers(const Fit& fit, const PendingScan& scan) {
 
 Judge::Grade Judge::grade(const Fit& fit, const PendingScan& scan) const {
   const Recent& usual = lidars_[scan.lidar];
-  const bool foreign = !lift_.active() && support_of(fit, scan) < kForeignShare * usual.support &&
+  // A scan that sees mostly new ground matches as little, but what it does match fits as usual in every direction.
+  const bool anchored =
+      least_eigenvalue(fit.normals) >= kLeastSupport && fit.inlier_ratio >= kPoorShare * usual.inlier_ratio;
+  const bool foreign = !lift_.active() && !anchored && support_of(fit, scan) < kForeignShare * usual.support &&
                        fit.matched_share * fit.inlier_ratio < kForeignShare * usual.matched_share;
   if (has_too_few_inliers(fit, scan) || foreign || fit.inlier_ratio < kFailedShare * usual.inlier_ratio)
     return Grade::kFailed;
