@@ -1,6 +1,7 @@
 #include <random>
 
 #include "legato/ingest/clocks/jitter.h"
+#include "legato/recording/inspection.h"
 #include "support/reading.h"
 
 namespace legato::testing {
@@ -50,6 +51,27 @@ TEST(ClockSteps, AreTakenOutWhicheverSensorsTheyStrike) {
       }
     }
   }
+}
+
+TEST(ClockSteps, OneJustAfterTheStartIsMendedButAStaleFirstMessageIsNoStep) {
+  Log log = clean_log(2);
+  const Reading expected = read_log(log);
+  restamp(log, {"/imu", "/points"}, [](Time time) { return time + (time > 250ms ? 60s : 0s); });
+  expect_same_scans(read_log(log), expected);
+  expect_same_samples(read_log(log), expected);
+
+  log = clean_log(2);
+  restamp(log, {"/points"}, [](Time time) { return time == 0s ? -5s : time; });
+  EXPECT_EQ(read_log(log).scans.back().stamp, expected.scans.back().stamp);
+}
+
+TEST(ClockSteps, InspectFindsOneBeyondWhatItDecodes) {
+  Log log = clean_log(20);
+  restamp(log, {"/imu"}, [](Time time) { return time - (time > 13s ? 1s : 0s); });
+  const TemporaryFolder folder;
+  const recording::Inspection inspection = recording::inspect({folder.write("a.bag", ros1_bag(log))}, {}, false);
+  ASSERT_EQ(inspection.warnings.size(), 1);
+  EXPECT_THAT(inspection.warnings[0].message, HasSubstr("/imu jumped 1.000 s back at 13.0 s"));
 }
 
 TEST(ClockSteps, LostMessagesAndAStepTogetherKeepTheirGap) {

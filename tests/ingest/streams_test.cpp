@@ -310,6 +310,10 @@ TEST(Frames, AnUnchangingTransformOnTfIsStatic) {
   const Reading reading = read_log(log);
   expect_clean(reading);
   expect_lidar_at(reading.rig.imus.at(0), 1, 0, 0);
+
+  change_imu(log, [](io::RawImu& imu) { imu.stamp -= kEpoch; });  // The sensors share a clock that /tf is not on.
+  replace_clouds(log, [](Time stamp) { return make_cloud(stamp - kEpoch, sweep()); });
+  EXPECT_THAT(read_log(log).codes, IsEmpty());
 }
 
 TEST(Frames, TwoEstimatesOfThePoseInTheWorldAreNoJoint) {

@@ -114,5 +114,15 @@ TEST(PlanarLidar, IsRefusedInAnyFrameButBareGroundIsNot) {
   EXPECT_EQ(error_for({}, [](Ray& ray) { ray.x *= 1 + ray.ring, ray.y *= 1 + ray.ring, ray.z = -1.5; }), "(no error)");
 }
 
+TEST(PlanarLidar, BesideA3dOneIsLeftOut) {
+  std::vector<Ray> rays = sweep({.beams = 1});
+  for (Ray& ray : rays) ray.z = 0;
+  Log log = clean_log(1);
+  log.push_back({"/bumper", kEpoch + 1s, make_cloud(kEpoch, rays)});
+  const Reading reading = read_log(log);
+  expect_clean(reading);
+  EXPECT_THAT(reading.text, HasSubstr("/bumper is not used, as it is a 2D lidar"));
+}
+
 }  // namespace
 }  // namespace legato::testing

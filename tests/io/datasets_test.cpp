@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "legato/io/clouds/cloud_writer.h"
 #include "legato/io/tables/text_values.h"
 #include "support/reading.h"
 
@@ -231,6 +232,16 @@ TEST(DataSets, BoreasRtUsesItsIndependentImu) {
   const Reading reading = read_files(files);
   expect_clean(reading);
   expect_lidar_at(reading.rig.imus.at(0), 0.1, 0.2, 1.3);
+}
+
+TEST(CloudWriter, APcdHasFloatsHoweverFarItReaches) {
+  const TemporaryFolder folder;
+  CloudWriter writer(folder / "map.pcd", CloudWriter::Format::kPcd, 1, 20000);
+  writer.write(std::array{CloudPoint{20000, 1, 2, 3}});
+  writer.commit();
+  const std::string bytes = read_file(folder / "map.pcd");
+  EXPECT_THAT(bytes, HasSubstr("SIZE 4 4 4 4"));
+  EXPECT_EQ(io::load<float>(&bytes[bytes.size() - 16]), 20000);
 }
 
 TEST(Messages, Xcdr2HasASizeBeforeEachSequenceOfStructures) {

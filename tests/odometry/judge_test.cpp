@@ -2,6 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include "support/simulated_run.h"
+
 namespace legato {
 namespace {
 
@@ -26,6 +28,21 @@ TEST(Judge, GivesUpAfterALongGapAndDistrustsAPoorFitAfterAShortOne) {
   EXPECT_FALSE(diverged(500, 0.9, 0.01));
   EXPECT_TRUE(diverged(500, 0.5, 0.01));
   EXPECT_TRUE(diverged(500, 0.9, 0.1));
+}
+
+TEST(SlowJudge, AcceptsScansOfMostlyNewGroundWhileTheRestFits) {
+  // The lidar sees 12 m until its view opens to 100 m, as through a door.
+  const auto narrow_at_first = [](Scan& scan) {
+    if (to_seconds(scan.stamp) < SimulationOptions().epoch + 2)
+      std::erase_if(scan.points, [](const Point& point) { return std::hypot(point.x, point.y) > 12; });
+    else
+      std::erase_if(scan.points,
+                    [i = 0](const Point& point) mutable { return std::hypot(point.x, point.y) <= 12 && i++ % 8 != 0; });
+  };
+  const testing::Outcome outcome =
+      testing::run({.duration = 4, .lidar_density = testing::kFullDensity}, {}, {.scan = narrow_at_first});
+  EXPECT_FALSE(outcome.codes.contains("rejected-scans") || outcome.codes.contains("tracking-lost"));
+  EXPECT_LT(outcome.error(), 0.005);
 }
 
 }  // namespace

@@ -31,6 +31,14 @@ std::string error_of(std::string_view text) {
   return "no error";
 }
 
+TEST(Config, LetterCaseInValuesDoesNotMatter) {
+  const Config config =
+      loaded("estimator: LO-Gyro\ninput: {spin: Clockwise, deskewed: tRUE, lidar: AUTO, wheels: /Odom}\n");
+  EXPECT_EQ(config.odometry.estimator, EstimatorKind::kLoGyro);
+  EXPECT_EQ(std::tuple(config.input.spin, config.input.deskewed, config.input.lidar, config.input.wheels),
+            std::tuple("clockwise", true, "", "/Odom"));
+}
+
 TEST(Config, ReadsSectionsAndDottedKeys) {
   const Config config = loaded(
       "estimator: lo-gyro\nlidar:\n  min_range: 1.5\nimu:\nprior.alpha: 2\noutput: {rate: 50, kitti: yes}\n"

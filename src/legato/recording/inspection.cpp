@@ -92,7 +92,18 @@ void add_reading(io::Source& source, const RecordingOptions& options, bool every
     }
   }
   inspection.notes = stream.sequencer().notes();
-  const std::vector<Warning> warnings = stream.sequencer().warnings();
+  std::vector<Warning> warnings = stream.sequencer().warnings();
+  for (const auto& input : stream.sequencer().inputs()) {
+    if (!inspection.decoded_seconds) break;
+    const auto is_of_input = [&](const Warning& warning) {
+      return warning.code == "clock-step" &&
+             warning.message.find(" " + input->stream().name + " ") != std::string::npos;
+    };
+    for (Warning& found : ingest::find_clock_steps(source, input->stream())) {
+      std::erase_if(warnings, is_of_input);
+      warnings.push_back(std::move(found));
+    }
+  }
   inspection.warnings.insert(inspection.warnings.begin(), warnings.begin(), warnings.end());
 }
 

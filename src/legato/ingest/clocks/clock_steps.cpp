@@ -75,7 +75,9 @@ StepMender::Finding StepMender::examine(bool ended) const {
   const bool plausible = first.latency() > lowest_latency_ - least || (first.latency() >= 0 && floor() < kMaxLatency);
   const double history =
       std::min(to_seconds(last_->stamp - first_->stamp), to_seconds(last_->received - first_->received));
-  return (ahead && plausible) || history < kLeastHistory ? Finding::kRegular : Finding::kStep;
+  // Stamps that were just before their receive times were right, however few they were.
+  const bool known = history >= kLeastHistory || (floor() >= 0 && floor() < kMaxLatency);
+  return (ahead && plausible) || !known ? Finding::kRegular : Finding::kStep;
 }
 
 void StepMender::mend() {

@@ -19,6 +19,8 @@ constexpr double kLeastLatencyChange = 0.01;
 constexpr double kMostRateFactor = 10;
 /// An error of rate that all sensors share does no harm below this, which is a gyro's own error of scale.
 constexpr double kHarmlessRateError = 0.02;
+/// Over a few seconds, a recorder's own delays can look like an uneven error of rate of this size.
+constexpr double kRoughRateError = 0.2;
 /// The IMU is read for this many seconds to find the true rate.
 constexpr Time kRateEvidenceTime = std::chrono::seconds(30);
 constexpr size_t kMostRateSamples = 100'000;
@@ -26,8 +28,9 @@ constexpr size_t kMostRateSamples = 100'000;
 /// How a stream's stamps advance against its receive times.
 struct Pace {
   double rate = 1;
-  bool linear = false;      ///< It differs from 1 in the same way throughout.
-  bool predictable = true;  ///< The latency at the end is that at the start.
+  bool linear = false;            ///< It differs from 1 in the same way throughout.
+  bool predictable = true;        ///< The latency at the end is that at the start.
+  std::vector<Interval> jumps{};  ///< As in Stream.
 };
 
 bool in_stream(const Stream& stream, const io::Payload& payload) {
@@ -101,7 +104,13 @@ Pace pace_of(io::Source& source, const Stream& stream) {
   }
   const bool linear = agreeing >= 4 && 4 * agreeing >= 3 * errors.size() && std::abs(usual) > kLeastRateError &&
                       std::abs(drifted) > kLeastLatencyChange;
-  return {1 + (linear ? drifted / elapsed : usual), linear, false};
+  Pace pace{1 + (linear ? drifted / elapsed : usual), linear, false};
+  for (size_t i = 1; i < probes.size(); ++i) {
+    const double expected = (pace.rate - 1) * to_seconds(probes[i].end - probes[i - 1].end);
+    if (std::abs(drift(probes[i - 1], probes[i]) - expected) > stream.clock.least_step)
+      pace.jumps.push_back({probes[i - 1].end, probes[i].end});
+  }
+  return pace;
 }
 
 /// It looks at parts of the recording that a run may never reach, so what is unreadable there is not reported.
@@ -200,10 +209,11 @@ bool is_mendable(const Pace& pace) {
 double rounded_rate(double rate) { return std::round(rate * 1e7) / 1e7; }
 
 void set_rate(const Plan& plan, const io::Source& source, const Pace& pace, double rate, Stream& stream) {
+  stream.latency_jumps = pace.jumps;
   stream.clock.rate = rate;
   stream.clock.predictable = pace.predictable && rate == 1 && source.seekable;
   stream.clock.mend_steps = plan.options.mend_clock_steps && source.has_receive_times && !stream.use_receive_times &&
-                            std::abs(pace.rate / rate - 1) < kHarmlessRateError;
+                            std::abs(pace.rate / rate - 1) < (pace.linear ? kHarmlessRateError : kRoughRateError);
   stream.period /= rate;
 }
 
@@ -234,8 +244,9 @@ std::vector<double> infer_rates(io::Source& source, const std::vector<Pace>& pac
     if (is_mendable(paces[i]) && is_near(i == 0 ? imu : lidar, 1, paces[i].rate - 1))
       rates[i] = rounded_rate(paces[i].rate);
   }
-  // A driver that cannot keep up with its lidar falls steadily behind, with the right stamps.
-  if (rates[0] < 1 - kHarmlessRateError && from_usual_period(plan.lidar.period, true) < kHarmlessRateError / 4 &&
+  // A driver that cannot keep up with its lidar falls steadily behind, or catches up, with the right stamps.
+  if (std::abs(rates[0] - 1) > kHarmlessRateError &&
+      from_usual_period(plan.lidar.period, true) < kHarmlessRateError / 4 &&
       from_usual_period(plan.lidar.period / rates[0], false) > kHarmlessRateError / 4) {
     rates[0] = 1;
   }
@@ -286,6 +297,30 @@ void find_clock_rates(io::Source& source, Plan& plan) {
                                    "stamps are right, set input.{}_clock_rate=1.",
                                    streams[i]->name, rates[i], i == 0 ? "lidar" : "imu")});
   }
+}
+
+std::vector<Warning> find_clock_steps(io::Source& source, const Stream& stream) {
+  if (!stream.clock.mend_steps || stream.latency_jumps.empty()) return {};
+  // The clock needs a second of messages before a step, and sees that it lasts within another.
+  constexpr Time kMargin = std::chrono::seconds(1);
+  std::vector<Interval> parts = stream.latency_jumps;
+  parts.insert(parts.begin(), {stream.received[0], stream.received[0]});
+  std::vector<ClockStep> steps;
+  StreamClock clock(stream.clock, stream.period, false, steps);
+  Time read_until = Time::min();
+  for (const Interval& part : parts) {
+    for (const auto cursor = source.open(stream.topic, part.begin - kMargin); const auto message = cursor->next();) {
+      if (message->received > part.end + kMargin) break;
+      const std::optional<Time> stamp = stamp_in_stream(stream, message->content);
+      if (stamp && message->received > read_until) clock.add(*stamp, message->received);
+      while (clock.take()) continue;
+    }
+    read_until = part.end + kMargin;
+  }
+  clock.end();
+  std::vector<Warning> warnings;
+  clock.warn(stream.name, stream.clock_offset, warnings);
+  return warnings;
 }
 
 void find_further_clock_rate(io::Source& source, const Plan& plan, Stream& stream) {

@@ -137,7 +137,11 @@ void align_clocks(io::Source& source, Plan& plan) {
   };
   for (Stream& stream : plan.other_lidars) report_receive_times(source, stream, plan), align(stream);
   for (Stream& stream : plan.aiding) align(stream);
-  if (plan.mount) align(*plan.mount);
+  if (!plan.mount) return;
+  // The clock of a transform that has not changed is of no concern to the user.
+  const size_t warned = plan.warnings.size();
+  align(*plan.mount);
+  if (std::ranges::none_of(plan.mount->links, &Frames::Streamed::changed)) plan.warnings.resize(warned);
 }
 
 }  // namespace legato::ingest

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "legato/ingest/survey/scan_geometry.h"
 #include "legato/ingest/survey/survey.h"
 
 namespace legato::ingest {
@@ -7,8 +8,13 @@ namespace {
 
 struct Candidate {
   std::string topic, frame;
-  bool timed;
+  bool timed, planar;
 };
+
+bool is_planar_cloud(const io::RawCloud& cloud) {
+  return find_field(cloud, "x") && find_field(cloud, "y") && find_field(cloud, "z") &&
+         is_planar_scan(decode_points(cloud, {}).points);
+}
 
 std::vector<Candidate> lidar_candidates(io::Source& source) {
   std::vector<Candidate> candidates;
@@ -17,7 +23,8 @@ std::vector<Candidate> lidar_candidates(io::Source& source) {
     const std::unique_ptr<io::Cursor> cursor = source.read(index);
     if (const std::optional<io::Message> message = cursor->next()) {
       const auto& cloud = std::get<io::RawCloud>(message->content);
-      candidates.push_back({source.topics[index].name, cloud.frame, !time_field_candidates(cloud).empty()});
+      candidates.push_back(
+          {source.topics[index].name, cloud.frame, !time_field_candidates(cloud).empty(), is_planar_cloud(cloud)});
     }
   }
   // Depth cameras and merged clouds have no point times, and make a poor primary lidar.
@@ -32,6 +39,13 @@ void choose_lidars(io::Source& source, Plan& plan) {
   if (!options.lidar.empty() || std::ranges::count(source.topics, io::Content::kClouds, &io::Topic::content) < 2)
     return;
   std::vector<Candidate> candidates = lidar_candidates(source);
+  if (!std::ranges::all_of(candidates, &Candidate::planar)) {
+    const size_t planar = std::erase_if(candidates, [&](const Candidate& candidate) {
+      if (candidate.planar) plan.notes.push_back(fmt::format("{} is not used, as it is a 2D lidar.", candidate.topic));
+      return candidate.planar;
+    });
+    if (planar > 0 && candidates.size() == 1) options.lidar = candidates[0].topic;
+  }
   const bool others_named = !options.other_lidars.empty();
   std::erase_if(candidates, [&](const Candidate& candidate) {
     return std::ranges::any_of(options.other_lidars,

@@ -22,6 +22,8 @@ struct Stream {
   /// Stamps and receive times of its first messages. A scan's stamp here is that of its last point.
   std::vector<Time> stamps{}, received{};
   ClockModel clock{};
+  /// Spans of receive times across which its latency changes at once, so that its clock may step there.
+  std::vector<Interval> latency_jumps{};
   Time clock_offset{};  ///< Added to its stamps, after `clock` has corrected them.
 
   /// The minimum latency (receive time minus stamp), if both clocks run at one rate.

@@ -27,6 +27,8 @@ void find_further_clock_rate(io::Source& source, const Plan& plan, Stream& strea
 void find_scan_jitter(io::Source& source, Plan& plan, LidarStream& lidar);
 void align_clocks(io::Source& source, Plan& plan);
 
+/// The warning `clock-step` that a run would give, from the parts of the recording where the survey suspects a step.
+std::vector<Warning> find_clock_steps(io::Source& source, const Stream& stream);
 /// The unit warnings that `survey` would give for every IMU, for a recording that it rejects.
 std::vector<Warning> imu_unit_warnings(io::Source& source);
 
