@@ -54,6 +54,16 @@ TEST(ArrivalClock, FollowsTheStampsAtAnySpeedAndThroughAPause) {
   }
 }
 
+TEST(ArrivalClock, TellsATopicThatIsTakenLateFromOneOnAnotherClock) {
+  // Five seconds of samples come first, in a burst or in real time. Then come scans that are stamped at their start.
+  for (const double speed : {100., 1.}) {
+    ClockRun run;
+    for (int i = 0; i <= 500; ++i) run.add(kImuInput, 9000 + i / 100., i / 100. / speed);
+    run.add(kLidarInput, 9000, 5 / speed);
+    EXPECT_NEAR(to_seconds(run.passed.back().received - run.passed.front().received), speed == 1 ? 5 : 0, 1e-3);
+  }
+}
+
 TEST(ArrivalClock, FindsJumpsButNotOutages) {
   ClockRun run;
   run.play(9000, 0, 3);

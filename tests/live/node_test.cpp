@@ -342,11 +342,45 @@ TEST(SlowNode, TakesFurtherSensorsAndPlacesOdomOnTheEarth) {
     EXPECT_FALSE(summary_in(folder.path())[name].empty()) << name;
 }
 
+TEST(SlowNode, SavesAMapAndPlacesOdomInIt) {
+  const TemporaryFolder folder;
+  {
+    Robot mapper(walk(25), {{"ros.output", folder.path()}, {"mapping.refine", "true"}});
+    mapper.send(mapper.drivers.extrinsic());
+    mapper.play(26);
+    ASSERT_TRUE(mapper.node.finish());
+  }
+  const std::vector<StampedPose> mapped = read_trajectory(folder / "trajectory.tum").poses;
+
+  // It is switched on part of the way along, and again when the bag loops.
+  Robot robot(walk(25), {{"mapping.in_map", folder.path()}});
+  robot.send(robot.drivers.extrinsic());
+  for (const double begin : {12., 5.}) {
+    robot.drivers = Drivers(walk(25), io::Encoding::kRos1);
+    robot.play(begin + 1, [&](const Sent& sent) { return sent.time > robot.at(begin); });
+    EXPECT_THAT(robot.listener.diagnostics().at("localisation").message, HasSubstr("searching"));
+    robot.play(begin + 12);
+    EXPECT_EQ(robot.listener.diagnostics().at("localisation").message, "tracking");
+
+    const auto sent = io::decode_transforms(robot.listener.heard(Output::kTransforms).back(), io::Encoding::kRos1);
+    ASSERT_EQ(sent.size(), 2);
+    EXPECT_EQ(sent[1].parent + " " + sent[1].child, "map odom");
+    const State last = robot.listener.odometry().back().state;
+    const auto same =
+        std::ranges::lower_bound(mapped, last.time - std::chrono::milliseconds(1), {}, &StampedPose::time);
+    const Pose placed = Listener::to_pose(sent[1].parent_from_child) * last.world_from_body;
+    EXPECT_LT((placed.matrix() - same->world_from_body.matrix()).norm(), 0.05);
+    EXPECT_GT((placed.translation() - last.world_from_body.translation()).norm(), 3);
+  }
+}
+
 TEST(Node, RefusesBadParametersAtOnce) {
   const TemporaryFolder folder;
   const std::vector<std::pair<live::Parameters, const char*>> cases{
       {{{"lidar.min_rang", "1"}}, "lidar.min_range"},
       {{{"lidar.min_range", "30"}, {"lidar.max_range", "20"}}, "lidar.max_range"},
+      {{{"mapping.refine", "true"}}, "ros.output"},
+      {{{"mapping.in_map", folder / "no-map"}}, "no-map"},
       {{{"ros.max_lag", "-1"}}, "ros.max_lag"},
       {{{"ros.base_frame", "odom"}}, "three different frames"},
       {{{"ros.config", folder / "absent.yaml"}}, "absent.yaml"},

@@ -26,7 +26,9 @@ Pipeline::Pipeline(const Settings& settings, const Inbox& inbox, Middleware& mid
       poses_(settings, frames_, middleware),
       diagnostics_(settings, middleware),
       clouds_(settings, middleware),
-      recorder_(settings) {}
+      recorder_(settings) {
+  if (!settings.config.mapping.in_map.empty()) follower_.emplace(settings.config.mapping.in_map);
+}
 
 void Pipeline::add(const Arrival& arrival) {
   try {
@@ -102,6 +104,7 @@ void Pipeline::begin_session() {
   }
   background_.post([this, options = ingest.options(), rig = ingest.rig(), lidar_from_frame] {
     recorder_.begin(options, rig, lidar_from_frame);
+    if (follower_) follower_->begin();
   });
 }
 
@@ -114,7 +117,7 @@ void Pipeline::estimate() {
       status_.has_tracked |= result.health.status != Status::kLost;
       status_.now = result.state.time;
     }
-    poses_.publish(*step, session_->odometry(), map_from_world());
+    poses_.publish(*step, session_->odometry(), follower_ ? in_map().map_from_world : earth_from_world_);
     if (step->scan) {
       ++status_.scans;
       const std::optional<NewestScan> newest = session_->odometry().newest_scan();
@@ -139,17 +142,18 @@ void Pipeline::hand_over(Estimating::Finished finished) {
     for (size_t i = 0; i < finished.size(); ++i) {
       const auto& [scan, result] = finished[i];
       if (placements[i]) clouds_.add(scan, result, *placements[i]);
+      if (follower_) follower_->add(scan, result);
       recorder_.add(scan, result);
     }
     background_bytes_ -= bytes_in(finished);
     const std::scoped_lock lock(feedback_mutex_);
-    feedback_ = {{}, session, recorder_.fault()};
+    feedback_ = {follower_ ? follower_->status() : MapFollower::Status(), session, recorder_.fault()};
   });
 }
 
-std::optional<Pose> Pipeline::map_from_world() const {
+MapFollower::Status Pipeline::in_map() const {
   const std::scoped_lock lock(feedback_mutex_);
-  return feedback_.session == sessions_ && feedback_.map_from_world ? feedback_.map_from_world : earth_from_world_;
+  return feedback_.session == sessions_ && session_->ready() ? feedback_.in_map : MapFollower::Status();
 }
 
 void Pipeline::end_session(bool time_jumped_back) {
@@ -220,6 +224,7 @@ void Pipeline::publish_diagnostics() {
   status.warnings = own_warnings();
   if (session_->ready()) append(status.warnings, odometry_warnings());
   append(status.warnings, poses_.warnings());
+  if (follower_) status.in_map = in_map();
   {
     const std::scoped_lock lock(feedback_mutex_);
     if (!feedback_.fault.empty()) status.warnings.push_back({"output", "Recording has stopped: " + feedback_.fault});

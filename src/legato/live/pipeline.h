@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "legato/live/background.h"
+#include "legato/live/map_follower.h"
 #include "legato/live/output/cloud_publisher.h"
 #include "legato/live/output/diagnostics.h"
 #include "legato/live/output/pose_publisher.h"
@@ -14,7 +15,7 @@ namespace legato::live {
 /// One thread calls it. What is slow is left to a background thread.
 class Pipeline {
  public:
-  /// Throws InputError if the output folder cannot be used. The arguments must outlive it.
+  /// Throws InputError if the output folder or the saved map cannot be used. The arguments must outlive it.
   Pipeline(const Settings& settings, const Inbox& inbox, Middleware& middleware);
 
   void add(const Arrival& arrival);
@@ -33,7 +34,7 @@ class Pipeline {
 
   /// What the background thread tells this one.
   struct Feedback {
-    std::optional<Pose> map_from_world;
+    MapFollower::Status in_map;
     int session = 0;  ///< To which that belongs.
     std::string fault;
   };
@@ -48,7 +49,7 @@ class Pipeline {
   Recorder::Outcome outcome(bool complete) const;
   std::vector<Warning> own_warnings() const;
   std::vector<Warning> odometry_warnings() const;
-  std::optional<Pose> map_from_world() const;
+  MapFollower::Status in_map() const;
   void report(const SaveResult& result);
 
   const Settings& settings_;
@@ -69,6 +70,7 @@ class Pipeline {
   // State of the background thread.
   CloudPublisher clouds_;
   Recorder recorder_;
+  std::optional<MapFollower> follower_;
   bool all_saved_ = true;
 
   std::atomic<size_t> background_bytes_ = 0;

@@ -100,6 +100,9 @@ Settings::Settings(const Parameters& parameters, const Middleware& middleware)
     : encoding(middleware.version() == Ros::k1 ? io::Encoding::kRos1 : io::Encoding::kCdr) {
   set_parameters(parameters, config, node);
   config.odometry.single_pass = true;
+  config.odometry.for_mapping = config.mapping.any();
+  if (config.mapping.refine && node.output.empty())
+    throw InputError("mapping.refine applies to the output folder, and none is set. Set ros.output too");
   for (std::string* frame : {&node.base_frame, &node.odom_frame, &node.map_frame})
     frame->erase(0, frame->starts_with('/'));
   if (node.odom_frame.empty() || node.map_frame.empty() || node.odom_frame == node.map_frame ||

@@ -13,13 +13,23 @@ Time ArrivalClock::jump_of(const Arrival& arrival) const {
   return step < -kLeastJump || unexplained > kLeastJump ? step : Time(0);
 }
 
+// In a burst, as after a stall or in fast playback, one topic may deliver seconds of data before another's first
+// message is taken. So a stamp may also be as early as the clock would be without what it has gained lately.
+bool ArrivalClock::is_on_clock(Time own, Time wall) const {
+  return own > std::min(now_, wall + leads_[0]) - kLeastJump && own < at(wall) + kLeastJump;
+}
+
 Arrival ArrivalClock::accept(Arrival arrival) {
   arrival.received = at(arrival.wall);
+  if (arrival.wall - checked_ >= kLeastJump) {
+    leads_ = {leads_[1], arrival.received - arrival.wall};
+    checked_ = arrival.wall;
+  }
   if (!arrival.stamp) return arrival;
   Stream& stream = streams_[arrival.input];
   if (!offset_) offset_ = arrival.received - *arrival.stamp;
   const Time own = *arrival.stamp + *offset_;
-  if (!stream.stamp) stream.shares_clock = own > now_ - kLeastJump && own < arrival.received + kLeastJump;
+  if (!stream.stamp) stream.shares_clock = is_on_clock(own, arrival.wall);
   // Some drivers leave the stamp as it is.
   if (stream.shares_clock && arrival.stamp != stream.stamp) {
     arrival.received = own;

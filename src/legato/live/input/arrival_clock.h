@@ -48,12 +48,16 @@ class ArrivalClock {
   Time at(Time wall) const { return now_ + (wall - wall_at_now_); }
   /// Zero if the stamp follows on.
   Time jump_of(const Arrival& arrival) const;
+  bool is_on_clock(Time own, Time wall) const;
   Arrival accept(Arrival arrival);
   void begin_timeline(Arrival first, std::vector<Arrival>& passed);
 
   std::vector<Stream> streams_;
   std::optional<Time> offset_;  ///< From the first sensor's stamps to this clock.
   Time now_{}, wall_at_now_{};
+  /// How far this clock was ahead of the wall clock at the last two checks, which are a second apart.
+  std::array<Time, 2> leads_{};
+  Time checked_{};
 };
 
 }  // namespace legato::live

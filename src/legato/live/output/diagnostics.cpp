@@ -56,6 +56,18 @@ Diagnostic state_of(const EstimatorStatus& status, bool lidar_silent, const std:
   return state(health == Status::kLost ? Severity::kError : Severity::kWarning, to_string(health));
 }
 
+Diagnostic localisation(const MapFollower::Status& status) {
+  if (!status.fault.empty()) return {"localisation", Severity::kError, status.fault};
+  using enum Localizer::Phase;
+  const char* meaning = status.phase == kSearching ? ": no place of the saved map has fitted so far."
+                        : status.phase == kAmbiguous
+                            ? ": several places of the saved map fit. Move on until they differ."
+                        : status.phase == kOutside ? ": the scans do not fit the saved map here, so expect drift."
+                                                   : "";
+  return {"localisation", status.phase == kTracking ? Severity::kInfo : Severity::kWarning,
+          std::string(to_string(status.phase)) + meaning};
+}
+
 /// Warnings of one code share a status.
 void add_status(std::vector<Diagnostic>& all, const Warning& warning, bool recent) {
   auto status = std::ranges::find(all, warning.code, &Diagnostic::name);
@@ -141,8 +153,7 @@ void Diagnostics::publish(const EstimatorStatus& status, const std::vector<Input
     add_status(all, warning, warning.when.empty() || std::ranges::any_of(warning.when, is_recent));
   }
   if (!status.error.empty()) all.push_back({"input", Severity::kError, status.error});
-  if (status.localised == false)
-    all.push_back({"localisation", Severity::kWarning, "The place in the saved map has not been found yet."});
+  if (status.in_map) all.push_back(localisation(*status.in_map));
   log_news(all);
 
   Diagnostic state = state_of(status, !scans_come && (waiting || counts.front().received == 0), lidar);
@@ -162,9 +173,9 @@ void Diagnostics::log_news(const std::vector<Diagnostic>& all) {
   std::set<std::string> raised;
   for (const Diagnostic& one : all) {
     if (one.level == Severity::kInfo) continue;
-    // A warning's counts go up all the time, but the reason for a silence changes only when something happens.
+    // A warning's counts go up all the time, but these two change only when something happens.
     const bool is_silence = one.name.starts_with("waiting");
-    const std::string& key = is_silence ? one.message : one.name;
+    const std::string& key = is_silence || one.name == "localisation" ? one.message : one.name;
     raised.insert(key);
     if (!raised_.contains(key))
       middleware_.log(one.level, is_silence ? one.message : fmt::format("{} [{}]", one.message, one.name));

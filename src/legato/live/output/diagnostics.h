@@ -4,6 +4,7 @@
 
 #include "legato/core/error.h"
 #include "legato/live/input/inbox.h"
+#include "legato/live/map_follower.h"
 #include "legato/live/output/messages.h"
 
 namespace legato::live {
@@ -19,7 +20,7 @@ struct EstimatorStatus {
   std::string base_frame{};
   std::int64_t scans = 0;
   int restarts = 0;
-  std::optional<bool> localised{};  ///< With a saved map.
+  std::optional<MapFollower::Status> in_map{};
 };
 
 /// The warnings `overload` and `clouds-lost`, for all that has been counted.
