@@ -3,13 +3,15 @@
 #   make demo   simulates a walk, runs it and prints the error
 #   make fast   the C++ tests except for the slow ones
 #   make test   the C++ and the Python tests
+#   make ros1   build/bin/legato_ros1
+#   make test-ros   both ROS nodes
 
 # Some units take 1.5 GB to compile.
 JOBS ?= $(shell awk -v cores=$$(nproc) '/^MemTotal/ { n = int($$2 / 1.5e6); print n < 1 ? 1 : n < cores ? n : cores }' /proc/meminfo)
 export CMAKE_BUILD_PARALLEL_LEVEL = $(JOBS)
 VENV = build/venv
 
-.PHONY: all demo fast test test-cpp test-python test-build python clean
+.PHONY: all demo fast test test-cpp test-python test-build python installed ros1 test-ros clean
 .NOTPARALLEL:
 
 all:
@@ -44,6 +46,22 @@ python: test-build
 
 test-python: python
 	$(VENV)/bin/pytest
+
+# The nodes link this copy of the library.
+installed: all
+	cmake --install build --prefix build/installed >/dev/null
+
+ros1: installed
+	@cmake/install-packages ros1
+	cmake -S ros/ros1 -B build/ros1 -G Ninja -DCMAKE_PREFIX_PATH="$(CURDIR)/build/installed"
+	cmake --build build/ros1
+	cmake --install build/ros1 --prefix build >/dev/null
+
+# The tests mostly wait for their playback, so both sets run at once.
+test-ros: ros1
+	@cmake/install-packages python test-ros
+	tests/ros/build-ros2
+	echo 1 2 | xargs -n 1 -P 2 tests/ros/run
 
 clean:
 	rm -rf build build-sanitize build-tidy build-wheel
