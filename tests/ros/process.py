@@ -18,10 +18,10 @@ def wait_for(condition, what, meanwhile=lambda: time.sleep(0.02)):
 @contextlib.contextmanager
 def running(command, log, **options):
     """A process that ends with the block, or with this process. pytest shows its log if the test fails."""
+    # A shell starts a background job with SIGINT ignored, and its children inherit that.
+    wrapped = ["setpriv", "--pdeathsig", "TERM", "env", "--default-signal=INT", *map(str, command)]
     with open(log, "w") as file:
-        process = subprocess.Popen(
-            ["setpriv", "--pdeathsig", "TERM", *map(str, command)], stdout=file, stderr=subprocess.STDOUT, **options
-        )
+        process = subprocess.Popen(wrapped, stdout=file, stderr=subprocess.STDOUT, **options)
     try:
         yield process
     finally:

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "legato/ingest/survey/survey.h"
 #include "legato/io/messages/message_types.h"
 #include "legato/odometry/odometry.h"
 #include "legato/pipeline/option_yaml.h"
@@ -37,7 +38,7 @@ std::vector<Input> resolve_inputs(RecordingOptions& options, const Middleware& m
     return frame.empty() ? topic : topic + "@" + frame;
   };
   const auto subscribe_named = [&](Role role, std::string& name) {
-    if (!name.empty() && name != "none") name = subscribe(role, name);
+    if (!name.empty() && !ingest::is_word(name, "none")) name = subscribe(role, name);
   };
   if (options.lidar.empty()) subscribe(Role::kLidar, "points");
   subscribe_named(Role::kLidar, options.lidar);
