@@ -1,4 +1,4 @@
-"""RKO-LIO and KISS-ICP from PyPI, with their defaults and one thread, fed by legato, timed in odometry alone."""
+"""RKO-LIO, KISS-ICP and KISS-SLAM from PyPI, with their defaults and one thread, fed by legato, timed without reading."""
 
 import time
 from pathlib import Path
@@ -68,6 +68,32 @@ def run_kiss_icp(path: Path) -> tuple[float, legato.Trajectory]:
         stamps.append(scan.stamp + scan.duration)  # It deskews a scan to its end.
         poses.append(odometry.last_pose @ lidar_from_imu)
     return 1e3 * seconds / len(stamps), legato.Trajectory(np.array(stamps), np.array(poses))
+
+
+def run_kiss_slam(path: Path) -> tuple[float, legato.Trajectory]:
+    """Returns the processor's milliseconds per scan, its last optimisation included, and the IMU's poses."""
+    from kiss_slam.config import load_config
+    from kiss_slam.slam import KissSLAM
+
+    recording = legato.Recording(path)
+    slam = KissSLAM(load_config(None))
+    seconds, stamps = 0.0, []
+    for scan in recording:
+        if not isinstance(scan, legato.Scan):
+            continue
+        points, times = np.ascontiguousarray(scan.points, np.float64), scan.times.astype(np.float64)
+        start = time.process_time()
+        slam.process_scan(points, times)
+        seconds += time.process_time() - start
+        stamps.append(scan.stamp + scan.duration)
+    start = time.process_time()
+    # The graph holds only closed local maps, so close the last one and drop the empty one after it.
+    slam.generate_new_node()
+    slam.local_map_graph.erase_last_local_map()
+    poses = np.array(slam.fine_grained_optimization()[0])[-len(stamps) :]
+    seconds += time.process_time() - start
+    lidar_from_imu = np.linalg.inv(recording.imus[0].imu_from_lidar)
+    return 1e3 * seconds / len(stamps), legato.Trajectory(np.array(stamps), poses @ lidar_from_imu)
 
 
 PEERS = {"rko-lio": run_rko_lio, "kiss-icp": run_kiss_icp}

@@ -6,7 +6,7 @@ set(public_headers
     core/error.h core/geometry.h core/lie.h core/measurements.h core/option.h core/rig.h
     core/sensor_estimates.h core/time.h core/version.h
     gp/prior.h gp/regression.h gp/preintegration.h gp/training.h
-    odometry/odometry.h odometry/options.h odometry/state.h
+    odometry/odometry.h odometry/options.h odometry/state.h mapping/preintegration.h
     io/raw.h io/trajectory_file.h ingest/ingest.h ingest/options.h
     recording/recording.h simulation/simulation.h evaluation/trajectory_error.h
     pipeline/config.h pipeline/localizer.h pipeline/run.h)

@@ -7,16 +7,10 @@
 #include "legato/pipeline/config.h"
 #include "legato/pipeline/option_yaml.h"
 #include "legato/pipeline/summary.h"
+#include "mapping.h"
 
 namespace legato::python {
 namespace {
-
-using Points = Input<float, -1, 5>;
-
-Scan scan_from(std::int64_t stamp, std::int64_t duration, const Points& points, std::int64_t reference) {
-  const auto* first = reinterpret_cast<const Point*>(points.data());
-  return {Time(stamp), Time(duration), {first, first + points.shape(0)}, 0, Time(reference)};
-}
 
 /// From none or one.
 std::optional<Pose> optional_pose(const Poses& poses) {
@@ -38,7 +32,9 @@ void construct(Odometry* place, const Config& config, const Poses& imu_from_lida
                         .mounting_known = nb::cast<bool>(imu[1]),
                         .use_accelerometer = nb::cast<bool>(imu[2])});
   }
-  new (place) Odometry(config.odometry, rig);
+  OdometryOptions options = config.odometry;
+  options.for_mapping = config.mapping.any();
+  new (place) Odometry(options, rig);
 }
 
 /// Each key with its default in YAML, and whether that is a real number.
@@ -94,6 +90,7 @@ void bind_result(nb::module_& module) {
 
 void bind_odometry(nb::module_& module) {
   bind_result(module);
+  bind_mapping(module);
   using Triple = std::array<double, 3>;
   const nb::call_guard<nb::gil_scoped_release> release;
   nb::class_<Odometry>(module, "Odometry")

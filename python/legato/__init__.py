@@ -9,6 +9,7 @@ from legato._core import InputError
 from legato._core import version as __version__
 from legato._evaluation import ErrorStatistics, RelativeError, TrajectoryError, evaluate, read_trajectory
 from legato._ingest import Ingest
+from legato._mapping import Localizer, PreintegratedFactor, Preintegration
 from legato._odometry import Calibration, Health, Odometry, ScanResult
 from legato._raw import RawCloud, RawImu, RawTransform, Source
 from legato._run import Result, run
@@ -38,8 +39,11 @@ __all__ = [
     "Ingest",
     "InputError",
     "Job",
+    "Localizer",
     "Odometry",
     "OtherLidar",
+    "PreintegratedFactor",
+    "Preintegration",
     "Problem",
     "RawCloud",
     "RawImu",

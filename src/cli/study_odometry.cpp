@@ -1,4 +1,4 @@
-// `legato study room`, `faults`, `sensors` and `newer-college`.
+// `legato study room`, `faults`, `sensors`, `preintegration` and `newer-college`.
 #include <fmt/core.h>
 #include <unistd.h>
 
@@ -8,6 +8,7 @@
 #include "legato/io/output_file.h"
 #include "legato/studies/faults.h"
 #include "legato/studies/newer_college.h"
+#include "legato/studies/preintegration.h"
 #include "legato/studies/room.h"
 #include "legato/studies/sensors.h"
 
@@ -20,6 +21,7 @@ Settings settings;
 study::RoomOptions room;
 study::FaultsOptions faults;
 study::SensorsOptions sensors;
+study::PreintegrationStudyOptions preintegration;
 study::NewerCollegeOptions college;
 
 /// One line that is drawn over on a terminal, and a line for each tenth elsewhere.
@@ -36,7 +38,7 @@ void show_progress(size_t done, size_t runs, double seconds) {
 template <typename Options>
 int run_study(Options options, study::Output (*run)(const Options&, const study::Control&)) {
   const Config config = settings.resolve();
-  options.odometry = config.odometry;
+  if constexpr (requires { options.odometry; }) options.odometry = config.odometry;
   if (config.to_yaml() != Config{.odometry = config.odometry}.to_yaml()) {
     fmt::print(stderr, "warning: a study has its own input and output, so input.* and output.* are ignored\n");
   }
@@ -87,6 +89,16 @@ const Command kSensors("study sensors", "What a second lidar, wheels, GNSS and c
                            {"--case", &sensors.cases, "Make only this row; repeat it for more"},
                        }),
                        [] { return run_study(sensors, study::sensors); });
+
+const Command kPreintegration("study preintegration",
+                              "Preintegration on SE(3) beside the full solve and the classic method",
+                              {
+                                  {"-o,--output", &folder, "Folder for the page, the tables and the results", true},
+                                  {"--intervals", &preintegration.intervals, "Of each case"},
+                                  {"--seed", &preintegration.seed, "Of the motions and the noise"},
+                                  {"--threads", &threads, "Intervals at a time; 0 is one for each core"},
+                              },
+                              [] { return run_study(preintegration, study::preintegration); });
 
 const Command kCollege("study newer-college", "The paper's experiment on the Newer College data set of 2020",
                        with_common({
