@@ -17,7 +17,7 @@ State state_from(std::int64_t stamp, const Poses& pose, const StateRates& rates)
           rates.segment<6>(6), rates.segment<3>(12),   rates.tail<3>()};
 }
 
-void bind_preintegration(nb::module_& module) {
+void bind_se3_preintegration(nb::module_& module) {
   const nb::call_guard<nb::gil_scoped_release> release;
   nb::class_<State>(module, "State")
       .def("__init__", [](State* place, std::int64_t stamp, const Poses& pose, const StateRates& rates) {
@@ -62,7 +62,7 @@ void bind_preintegration(nb::module_& module) {
 }  // namespace
 
 void bind_mapping(nb::module_& module) {
-  bind_preintegration(module);
+  bind_se3_preintegration(module);
   const nb::call_guard<nb::gil_scoped_release> release;
   nb::class_<Localizer>(module, "Localizer")
       .def(nb::init<const std::filesystem::path&>(), release)

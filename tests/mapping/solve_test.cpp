@@ -93,13 +93,12 @@ TEST(LidarSlopes, AreTheDerivativesOfTheErrors) {
                elevation = std::asin(point.z() / range);
   const LidarSlopes slopes = lidar_slopes(point.cast<float>(), normal.cast<float>());
   EXPECT_TRUE(is_derivative(
-      1e3 * slopes.head<6>().cast<double>().transpose(),
+      1e3 * slopes.head<4>().cast<double>().transpose(),
       [&](const Eigen::VectorXd& x) {
         const double a = azimuth + x[0] * std::cos(azimuth) + x[1] * std::sin(azimuth) + x[2] * std::sin(elevation);
-        const double e = elevation + x[3] + x[4] * std::sin(elevation);
+        const double e = elevation + x[3];
         return Eigen::VectorXd::Constant(
-            1, (range + 20 * x[5]) *
-                   normal.dot(Vector3(std::cos(e) * std::cos(a), std::cos(e) * std::sin(a), std::sin(e))));
+            1, range * normal.dot(Vector3(std::cos(e) * std::cos(a), std::cos(e) * std::sin(a), std::sin(e))));
       },
       1e-5));
   // A bend carries the point's slice along an arc.
@@ -127,7 +126,7 @@ TEST(PlaneTerms, HaveTheGradientOfThePlanesCost) {
     change.segment<6>(6 * k) = random_twist(random, 1e-4, 1e-5);
     keyframes[k].pose = keyframes[k].pose * se3::exp(change.segment<6>(6 * k));
   }
-  change.segment<6>(24) = random_twist(random, 0.005, 0.005);
+  change.segment<4>(24) = random_twist(random, 0.005, 0.005).head<4>();
   PlaneTerms moved = planes;
   moved.retract({change.data() + 24, kLidarErrors});
   NormalEquations equations(24 + kLidarErrors);
@@ -191,8 +190,8 @@ TEST(Corrections, AreInterpolatedWithinASegmentOnly) {
   const Georeference frame = corrections(keyframes);
   const auto shift = [&](double seconds) { return frame.earth_from_world(from_seconds(seconds)).translation().x(); };
   EXPECT_NEAR(shift(0.25), 0.25, 1e-9);
-  EXPECT_NEAR(shift(1.4), 1, 1e-9);
-  EXPECT_NEAR(shift(1.6), 2, 1e-9);
+  EXPECT_NEAR(shift(1), 1, 1e-9);
+  EXPECT_NEAR(shift(1.1), 2, 1e-9);
 }
 
 }  // namespace

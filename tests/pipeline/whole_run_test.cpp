@@ -29,7 +29,7 @@ TEST(WholeRun, StoppingWhileItRefinesLeavesTheOdometryWhole) {
 TEST(SlowWholeRun, JoinsASegmentThatBeganAfterABlackout) {
   const TemporaryFolder folder;
   const SimulationOptions scene{
-      .duration = 30, .lidar = LidarModel::k32, .lidar_density = 0.25, .lidar_gap = {12, 8}, .imu_gap = {12, 8}};
+      .duration = 34, .lidar = LidarModel::k32, .lidar_density = 0.25, .lidar_gap = {10, 14}, .imu_gap = {10, 14}};
   write_recording(scene, folder / "walk.bag", "none");
   const RunSummary summary = run({folder / "walk.bag"}, folder / "out", {.mapping = {.refine = true}});
   ASSERT_EQ(summary.segments, 2);
@@ -37,10 +37,6 @@ TEST(SlowWholeRun, JoinsASegmentThatBeganAfterABlackout) {
   const Simulation simulation(scene);
   const auto error_of = [&](const std::string& name) {
     std::vector<StampedPose> poses = read_trajectory(folder / "out" / name).poses, truth;
-    // The poses just after the blackout are lost.
-    std::erase_if(poses, [&](const StampedPose& pose) {
-      return std::abs(to_seconds(pose.time - simulation.span().begin) - 18) < 5;
-    });
     for (const StampedPose& pose : poses) truth.push_back({pose.time, simulation.state_at(pose.time).world_from_body});
     return evaluate(truth, poses).position.rmse;
   };

@@ -14,7 +14,8 @@ Matrix6 odometry_covariance(const Keyframe& before, const Keyframe& after) {
   const double path = Drift::between(before, after).path;
   const Matrix3 rotation = after.odometry.pose.linear();
   Vector6 variance;
-  variance << Vector3::Constant(kStepSigma * kStepSigma + kPathSigma * kPathSigma * path), Vector3::Constant(kTurnSigma * kTurnSigma);
+  variance << Vector3::Constant(kStepSigma * kStepSigma + kPathSigma * kPathSigma * path),
+      Vector3::Constant(kTurnSigma * kTurnSigma);
   Matrix6 covariance = variance.asDiagonal();
   covariance.topLeftCorner<3, 3>() += rotation.transpose() * Matrix3(after.slip * rotation);
   return covariance;

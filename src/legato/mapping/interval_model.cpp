@@ -27,7 +27,8 @@ int count_segments(const State& first, Time end, const Vector3& gravity, Preinte
   }
   const double seconds = to_seconds(end - first.time);
   if (seconds < 1e-4 || seconds / options.knot_spacing > kMostIntervalKnots) {
-    throw InputError(fmt::format("the interval is {} s long. It must be at least 0.1 ms, and hold at most {} knots", seconds, kMostIntervalKnots));
+    throw InputError(fmt::format("the interval is {} s long. It must be at least 0.1 ms, and hold at most {} knots",
+                                 seconds, kMostIntervalKnots));
   }
   return std::max(1, static_cast<int>(std::ceil(seconds / options.knot_spacing - 1e-6)));
 }
@@ -73,7 +74,9 @@ IntervalModel::IntervalModel(const State& first, Time end, const Vector3& gravit
       segments_(count_segments(first, end, gravity, options)),
       prior_(std::make_shared<MotionPrior>(options.alpha, (end - first.time) / segments_)),
       belief_{NoiseModel(listed(options.alpha), listed(options.qc))} {
-  const auto add_source = [&](double sigma) { return belief_.noise.add({sigma * sigma, sigma * sigma, sigma * sigma, 1}); };
+  const auto add_source = [&](double sigma) {
+    return belief_.noise.add({sigma * sigma, sigma * sigma, sigma * sigma, 1});
+  };
   unit_source_ = add_source(1);
   belief_.parameters.world_from_level = so3::between(Vector3::UnitZ(), -gravity);
   belief_.add_parameters(ImuParameters::Vector::Ones());
@@ -87,8 +90,9 @@ IntervalModel::IntervalModel(const State& first, Time end, const Vector3& gravit
 
 void IntervalModel::check(Time time, bool finite) const {
   if (time < first_.time || time > end_) {
-    throw InputError(fmt::format("a measurement is {} s after the start of an interval of {} s. Give it to the interval that holds it",
-                                 to_seconds(time - first_.time), to_seconds(end_ - first_.time)));
+    throw InputError(fmt::format(
+        "a measurement is {} s after the start of an interval of {} s. Give it to the interval that holds it",
+        to_seconds(time - first_.time), to_seconds(end_ - first_.time)));
   }
   if (!finite) throw InputError("a measurement must be finite, and its sigmas above zero");
 }
@@ -100,24 +104,33 @@ void IntervalModel::add_imu(const ImuSample& sample) {
   ImuAxes axes;
   for (int i = 0; i < 6; ++i) axes[i] = !std::isnan(reading[i]);
   const Vector6 value = imu_->calibrated(reading.array().isNaN().select(0, reading));
-  factors_.emplace(sample.stamp, [imu = imu_, value, axes](Time time) { return std::make_unique<ImuFactor>(imu, time, value, axes); });
+  factors_.emplace(sample.stamp, [imu = imu_, value, axes](Time time) {
+    return std::make_unique<ImuFactor>(imu, time, value, axes);
+  });
 }
 
 void IntervalModel::add_velocity(Time time, const Vector6& velocity, const Vector6& sigma) {
   check(time, usable(velocity, sigma));
-  factors_.emplace(time, [=, source = unit_source_](Time at) { return std::make_unique<VelocityFactor>(at, source, velocity, sigma); });
+  factors_.emplace(time, [=, source = unit_source_](Time at) {
+    return std::make_unique<VelocityFactor>(at, source, velocity, sigma);
+  });
 }
 
 void IntervalModel::add_pose(Time time, const Pose& world_from_body, const Vector6& sigma) {
   check(time, world_from_body.matrix().allFinite() && usable(Vector6::Zero(), sigma));
-  factors_.emplace(time, [=, source = unit_source_](Time at) { return std::make_unique<HeldPoseFactor>(at, source, world_from_body, sigma); });
+  factors_.emplace(time, [=, source = unit_source_](Time at) {
+    return std::make_unique<HeldPoseFactor>(at, source, world_from_body, sigma);
+  });
 }
 
 Window IntervalModel::open(const KnotVector& sigma, const Vector6& bias_sigma) const {
   Belief belief = belief_;
   belief.covariance.diagonal().setConstant(kHeldSigma * kHeldSigma);
   belief.covariance.diagonal().segment<6>(kBiases) = bias_sigma.cwiseMax(kHeldSigma).cwiseAbs2();
-  return {prior_, {first_.time, first_.world_from_body, first_.velocity, first_.acceleration}, sigma.cwiseMax(kHeldSigma), belief};
+  return {prior_,
+          {first_.time, first_.world_from_body, first_.velocity, first_.acceleration},
+          sigma.cwiseMax(kHeldSigma),
+          belief};
 }
 
 bool IntervalModel::extend(Window& window, int count) const {

@@ -3,28 +3,20 @@
 namespace legato::mapping {
 namespace {
 
-// Standard deviations, from data sheets.
-constexpr float kAngleError = 1e-3F;  // rad
-constexpr float kRangeError = 0.02F;  // m
+/// The standard deviation of a beam's angle, from data sheets, rad.
+constexpr float kAngleError = 1e-3F;
 /// A bend of 0.1° in 100 m, rad/m. An error of kAngleError in the elevation causes about that.
 constexpr float kBendRate = 2e-5F;
 
 }  // namespace
 
 LidarSlopes lidar_slopes(const Eigen::Vector3f& point, const Eigen::Vector3f& normal) {
-  const float range = point.norm(), level = point.head<2>().norm() + 1e-6F, sine = point.z() / range;
+  const float level = point.head<2>().norm() + 1e-6F, sine = point.z() / point.norm();
   const float by_azimuth = kAngleError * (normal.y() * point.x() - normal.x() * point.y());
   const float by_elevation =
       kAngleError * (normal.z() * level - normal.head<2>().dot(point.head<2>()) * point.z() / level);
-  const float facing = normal.dot(point) / range, slant = std::sqrt(std::max(0.0F, 1 - facing * facing));
-  LidarSlopes slopes;
-  slopes << by_azimuth * point.x() / level, by_azimuth * point.y() / level,  // An encoder that is off centre.
-      by_azimuth * sine,                                                     // A fan of beams that leans.
-      by_elevation, by_elevation * sine,                                     // A fan that is raised, or spread.
-      kRangeError * facing,                                                  // An offset of the range.
-      kRangeError * slant, kAngleError * range * slant,  // A slanted surface answers early, as the beam has a width.
-      0, 0, 0;
-  return slopes;
+  // An encoder that is off centre (two), a fan of beams that leans, and one that is raised.
+  return (LidarSlopes() << by_azimuth * point.head<2>() / level, by_azimuth * sine, by_elevation, 0, 0, 0).finished();
 }
 
 LidarSlopes bend_slopes(const Eigen::Vector3f& point, const Eigen::Vector3f& normal) {

@@ -115,7 +115,8 @@ class PatchFinder {
     if (level > 0 && !(flat && thin)) split(points, level - 1);
     // A thick patch is better than none, as on a trunk or on grass.
     if (!flat || patches.size() > before || (!thin && level > 2)) return;
-    const double sigma = std::sqrt(thickness * thickness * (1 / count + kSharedThickness) + kLeastPatchSigma * kLeastPatchSigma + kBeamSigma * kBeamSigma * ray.squaredNorm());
+    const double sigma = std::sqrt(thickness * thickness * (1 / count + kSharedThickness) +
+                                   kLeastPatchSigma * kLeastPatchSigma + kBeamSigma * kBeamSigma * ray.squaredNorm());
     patches.push_back({centre.cast<float>(), major.cast<float>(),
                        (incidence > 0 ? minor : Vector3(-minor)).cast<float>(), static_cast<float>(sigma)});
     if (slopes_ != nullptr) slopes_->push_back(mean_slopes(points, patches.back().normal()));

@@ -14,6 +14,8 @@ constexpr int kMostGraphSteps = 8;
 constexpr int kMostPlaneSteps = 3;
 /// After the loops are closed, two visits to a surface agree to within this, m.
 constexpr double kPlaneRadius = 0.03;
+/// The scans of about this time before a segment are `lost`, but are already in its world.
+constexpr Time kLostBeforeSegment = std::chrono::seconds(2);
 
 }  // namespace
 
@@ -39,9 +41,9 @@ Refined refine(std::span<Keyframe> keyframes, const std::vector<PoseMeasurement>
   solve(nullptr, kMostGraphSteps, 0);
 
   // Close the loops.
-    std::vector<PoseMeasurement> joins = join_segments(keyframes, part_of(report, 0.1, 0.2));
-    refined.loops = find_loops(keyframes, std::move(joins), part_of(report, 0.2, 0.5));
-    if (!refined.loops.empty()) solve(nullptr, kMostGraphSteps, 0.5);
+  std::vector<PoseMeasurement> joins = join_segments(keyframes, part_of(report, 0.1, 0.2));
+  refined.loops = find_loops(keyframes, std::move(joins), part_of(report, 0.2, 0.5));
+  if (!refined.loops.empty()) solve(nullptr, kMostGraphSteps, 0.5);
 
   // Adjust the keyframes with the planes that they share.
   const std::vector<int> parts = first_connected(keyframes, refined.loops);
@@ -66,8 +68,8 @@ Georeference corrections(std::span<const Keyframe> keyframes) {
     const Pose map_from_world = se3::normalized(keyframe.pose * keyframe.odometry.pose.inverse());
     if (k > 0 && keyframes[k - 1].segment != keyframe.segment) {
       // Nothing is interpolated across the start of a segment.
-      const Time begin =
-          std::clamp(keyframe.span.begin - std::chrono::milliseconds(50), all.anchors.back().time, keyframe.time);
+      const Time begin = std::min(
+          std::max(keyframes[k - 1].span.end + Time(1), keyframe.span.begin - kLostBeforeSegment), keyframe.time);
       all.anchors.push_back({begin, all.anchors.back().earth_from_world});
       all.anchors.push_back({begin, map_from_world});
     }

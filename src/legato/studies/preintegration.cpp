@@ -31,7 +31,9 @@ constexpr std::array<IntervalKind, 3> kIntervalKinds{{{"sound", "A sound IMU", f
                                                       {"gap", "No IMU for 0.3 s", true, false},
                                                       {"gap-wheels", "The same, with wheels at 10 Hz", true, true}}};
 
-Vector6 by_kind(double linear, double angular) { return (Vector6() << Vector3::Constant(linear), Vector3::Constant(angular)).finished(); }
+Vector6 by_kind(double linear, double angular) {
+  return (Vector6() << Vector3::Constant(linear), Vector3::Constant(angular)).finished();
+}
 
 Eigen::VectorXd draw(Random& random, Eigen::VectorXd sigma) {
   for (double& value : sigma) value *= random.normal();
@@ -46,16 +48,19 @@ State with_biases(const Knot& knot, const Vector6& biases) {
 struct SampledInterval {
   SampledInterval(const IntervalKind& kind, Random& random) : biases(draw(random, by_kind(0.1, 0.02))) {
     options.qc = by_kind(30, 300);
-    Knot knot{Time(0), se3::exp(draw(random, by_kind(100, 1))), draw(random, by_kind(2, 0.5)), draw(random, by_kind(1.7, 1.7))};
+    Knot knot{Time(0), se3::exp(draw(random, by_kind(100, 1))), draw(random, by_kind(2, 0.5)),
+              draw(random, by_kind(1.7, 1.7))};
     first = knot;
     for (int i = 0; i <= kIntervalSamples; ++i) {
       if (i > 0) knot = next(knot, random);
       const Vector3 rate = knot.velocity.tail<3>();
       Vector6 reading = biases + draw(random, by_kind(options.accel_noise, options.gyro_noise));
-      reading.head<3>() += knot.acceleration.head<3>() + rate.cross(knot.velocity.head<3>()) - knot.pose.linear().transpose() * kStudyGravity;
+      reading.head<3>() += knot.acceleration.head<3>() + rate.cross(knot.velocity.head<3>()) -
+                           knot.pose.linear().transpose() * kStudyGravity;
       reading.tail<3>() += rate;
       if (!kind.gap || i <= kGapBegin || i >= kGapEnd) readings.push_back({knot.time, reading});
-      if (kind.wheels && i % 10 == 5) wheels.emplace_back(knot.time, knot.velocity + draw(random, by_kind(kWheelSigma, 0)));
+      if (kind.wheels && i % 10 == 5)
+        wheels.emplace_back(knot.time, knot.velocity + draw(random, by_kind(kWheelSigma, 0)));
     }
     second = knot;
   }
@@ -106,16 +111,22 @@ struct EndStates {
 
 /// A graph of two states, as a user's program would solve it.
 EndStates solve_with_factor(const F& factor, const EndPriors& priors) {
-  EndStates ends{{priors.first, {factor.second().time, priors.first.pose * factor.first().world_from_body.inverse() * factor.second().world_from_body,
-                                 factor.second().velocity, factor.second().acceleration}}, {}};
+  EndStates ends{{priors.first,
+                  {factor.second().time,
+                   priors.first.pose * factor.first().world_from_body.inverse() * factor.second().world_from_body,
+                   factor.second().velocity, factor.second().acceleration}},
+                 {}};
   Vector6 biases = priors.biases;
   Eigen::MatrixXd covariance;
   for (int step = 0; step < 4; ++step) {
-    const auto [error, jacobian] = factor.linearize(with_biases(ends.knots[0], biases), with_biases(ends.knots[1], biases), kStudyGravity);
-    Eigen::VectorXd sigma = Eigen::VectorXd::Constant(F::kColumns, INFINITY), offset = Eigen::VectorXd::Zero(F::kColumns);
+    const auto [error, jacobian] =
+        factor.linearize(with_biases(ends.knots[0], biases), with_biases(ends.knots[1], biases), kStudyGravity);
+    Eigen::VectorXd sigma = Eigen::VectorXd::Constant(F::kColumns, INFINITY),
+                    offset = Eigen::VectorXd::Zero(F::kColumns);
     sigma.head<kKnotSize + 6>() << priors.first_sigma, priors.second_sigma;
     sigma.tail<9>() << Vector3::Constant(1e-6), priors.bias_sigma;
-    offset.head<kKnotSize + 6>() << difference(priors.first, ends.knots[0]), se3::log(priors.second.inverse() * ends.knots[1].pose);
+    offset.head<kKnotSize + 6>() << difference(priors.first, ends.knots[0]),
+        se3::log(priors.second.inverse() * ends.knots[1].pose);
     offset.tail<6>() = biases - priors.biases;
     const Eigen::VectorXd precision = sigma.cwiseAbs2().cwiseInverse();
     Eigen::MatrixXd information = jacobian.transpose().lazyProduct(jacobian);
@@ -123,10 +134,12 @@ EndStates solve_with_factor(const F& factor, const EndPriors& priors) {
     covariance = information.llt().solve(Eigen::MatrixXd::Identity(F::kColumns, F::kColumns));
     const Eigen::VectorXd gradient = jacobian.transpose().lazyProduct(error) + precision.cwiseProduct(offset);
     const Eigen::VectorXd change = -covariance.lazyProduct(gradient);
-    ends.knots = {retract(ends.knots[0], change.head<kKnotSize>()), retract(ends.knots[1], change.segment<kKnotSize>(F::kSecond))};
+    ends.knots = {retract(ends.knots[0], change.head<kKnotSize>()),
+                  retract(ends.knots[1], change.segment<kKnotSize>(F::kSecond))};
     biases += change.tail<6>();
   }
-  ends.covariances = {covariance.topLeftCorner<kKnotSize, kKnotSize>(), covariance.block<kKnotSize, kKnotSize>(F::kSecond, F::kSecond)};
+  ends.covariances = {covariance.topLeftCorner<kKnotSize, kKnotSize>(),
+                      covariance.block<kKnotSize, kKnotSize>(F::kSecond, F::kSecond)};
   return ends;
 }
 
@@ -141,7 +154,8 @@ EndStates solve_all_knots(const SampledInterval& interval, const EndPriors& prio
 }
 
 double nees_of(const Eigen::VectorXd& error, const Eigen::MatrixXd& covariance) {
-  return error.dot(Eigen::MatrixXd(covariance.llt().solve(Eigen::MatrixXd(error))).col(0)) / static_cast<double>(error.size());
+  return error.dot(Eigen::MatrixXd(covariance.llt().solve(Eigen::MatrixXd(error))).col(0)) /
+         static_cast<double>(error.size());
 }
 
 /// With squared errors, which the caller averages.
@@ -150,8 +164,10 @@ PreintegrationCase::Prediction score_prediction(const Vector6& error, const Matr
 }
 
 PreintegrationCase::Prediction predict_classically(const SampledInterval& interval) {
-  const baseline::NavState start{Time(0), interval.first.pose, interval.first.pose.linear() * interval.first.velocity.head<3>(), interval.biases};
-  const baseline::NoiseDensity noise{to_seconds(kSamplePeriod) * by_kind(interval.options.accel_noise, interval.options.gyro_noise).cwiseAbs2()};
+  const baseline::NavState start{Time(0), interval.first.pose,
+                                 interval.first.pose.linear() * interval.first.velocity.head<3>(), interval.biases};
+  const baseline::NoiseDensity noise{to_seconds(kSamplePeriod) *
+                                     by_kind(interval.options.accel_noise, interval.options.gyro_noise).cwiseAbs2()};
   baseline::Delta delta = baseline::Delta::start(start);
   delta.integrate(interval.readings, interval.second.time, &noise);
   const Pose end = baseline::extrapolate(start, {kStudyGravity.norm()}, delta).pose;
@@ -163,7 +179,12 @@ PreintegrationCase::Prediction predict_classically(const SampledInterval& interv
 
 PreintegrationCase run_interval(const IntervalKind& kind, Random random) {
   const SampledInterval interval(kind, random);
-  EndPriors priors{.first = {}, .first_sigma = {}, .biases = {}, .bias_sigma = by_kind(0.02, 0.002), .second = {}, .second_sigma = by_kind(0.02, 0.005)};
+  EndPriors priors{.first = {},
+                   .first_sigma = {},
+                   .biases = {},
+                   .bias_sigma = by_kind(0.02, 0.002),
+                   .second = {},
+                   .second_sigma = by_kind(0.02, 0.005)};
   priors.first_sigma << by_kind(0.01, 0.002), by_kind(0.05, 0.05), by_kind(1, 1);
   priors.first = retract(interval.first, draw(random, priors.first_sigma));
   priors.biases = interval.biases + draw(random, priors.bias_sigma);
@@ -179,8 +200,10 @@ PreintegrationCase run_interval(const IntervalKind& kind, Random random) {
   const EndStates ends = solve_with_factor(factor, priors), full = solve_all_knots(interval, priors);
   for (const int end : {0, 1}) {
     const Eigen::ArrayXd sigma = full.covariances[end].diagonal().cwiseSqrt();
-    result.state_difference = std::max(result.state_difference, (difference(full.knots[end], ends.knots[end]).array() / sigma).abs().maxCoeff());
-    result.sigma_difference = std::max(result.sigma_difference, (ends.covariances[end].diagonal().array().sqrt() / sigma - 1).abs().maxCoeff());
+    result.state_difference = std::max(result.state_difference,
+                                       (difference(full.knots[end], ends.knots[end]).array() / sigma).abs().maxCoeff());
+    result.sigma_difference = std::max(result.sigma_difference,
+                                       (ends.covariances[end].diagonal().array().sqrt() / sigma - 1).abs().maxCoeff());
   }
   result.nees = nees_of(difference(ends.knots[1], interval.second), ends.covariances[1]);
 
@@ -192,7 +215,8 @@ PreintegrationCase run_interval(const IntervalKind& kind, Random random) {
   priors.bias_sigma.setConstant(1e-6);
   priors.second_sigma.setConstant(INFINITY);
   const EndStates predicted = solve_with_factor(factor, priors);
-  result.factor = score_prediction(difference(predicted.knots[1], interval.second).head<6>(), predicted.covariances[1].topLeftCorner<6, 6>());
+  result.factor = score_prediction(difference(predicted.knots[1], interval.second).head<6>(),
+                                   predicted.covariances[1].topLeftCorner<6, 6>());
   result.classic = predict_classically(interval);
   return result;
 }
@@ -216,7 +240,8 @@ PreintegrationCase pool_intervals(std::span<const PreintegrationCase> intervals)
 
 }  // namespace
 
-std::vector<PreintegrationCase> preintegration_cases(const PreintegrationStudyOptions& options, const Control& control) {
+std::vector<PreintegrationCase> preintegration_cases(const PreintegrationStudyOptions& options,
+                                                     const Control& control) {
   PreintegrationStudyOptions checked = options;
   validate({{"--intervals", &checked.intervals, "", "", 1, 1e6}, {"--seed", &checked.seed, "", "", 0, 2e9}});
   const auto count = static_cast<size_t>(options.intervals);
@@ -224,7 +249,8 @@ std::vector<PreintegrationCase> preintegration_cases(const PreintegrationStudyOp
   run_all(intervals.size(), control, [&](size_t i) {
     intervals[i] = run_interval(kIntervalKinds[i / count], Random(options.seed).fork(static_cast<std::int64_t>(i)));
   });
-  for (size_t i = 0; i < kIntervalKinds.size(); ++i) cases.push_back(pool_intervals(std::span(intervals).subspan(i * count, count)));
+  for (size_t i = 0; i < kIntervalKinds.size(); ++i)
+    cases.push_back(pool_intervals(std::span(intervals).subspan(i * count, count)));
   return cases;
 }
 
@@ -234,9 +260,11 @@ Output preintegration(const PreintegrationStudyOptions& options, const Control& 
   report::Table predictions{{"Case", "Method", "Position, mm", "Attitude, mrad", "NEES"}};
   ResultTables tables;
   for (const PreintegrationCase& one : cases) {
-    exact.rows.push_back({one.description, short_number(one.state_difference), short_number(100 * one.sigma_difference), fmt::format("{:.2f}", one.nees)});
+    exact.rows.push_back({one.description, short_number(one.state_difference), short_number(100 * one.sigma_difference),
+                          fmt::format("{:.2f}", one.nees)});
     for (const auto& [name, found] : {std::pair("On SE(3)", one.factor), std::pair("Classic", one.classic)}) {
-      predictions.rows.push_back({one.description, name, short_number(1e3 * found.position), short_number(1e3 * found.attitude),
+      predictions.rows.push_back({one.description, name, short_number(1e3 * found.position),
+                                  short_number(1e3 * found.attitude),
                                   found.nees < 10 ? fmt::format("{:.2f}", found.nees) : short_number(found.nees)});
     }
   }
@@ -244,19 +272,26 @@ Output preintegration(const PreintegrationStudyOptions& options, const Control& 
   for (const PreintegrationCase& one : cases) tables.add_result("classic", one.key, one.classic.position);
 
   WriteUp write_up("Preintegration on SE(3)",
-                   fmt::format("Simulated: {} intervals of 1 s for each case, from seed {}. The motion is a sample of the prior, and the IMU runs at 100 Hz.",
+                   fmt::format("Simulated: {} intervals of 1 s for each case, from seed {}. The motion is a sample of "
+                               "the prior, and the IMU runs at 100 Hz.",
                                options.intervals, options.seed));
   write_up.page().text(fmt::format(
-      "The factor gives the full solve's states to within {} standard deviations. With a sound IMU it predicts the position to {} mm, and "
+      "The factor gives the full solve's states to within {} standard deviations. With a sound IMU it predicts the "
+      "position to {} mm, and "
       "classic preintegration to {} mm. The paper preintegrates only in a vector space, and has no such figures.",
       short_number(std::ranges::max(cases, {}, &PreintegrationCase::state_difference).state_difference),
       short_number(1e3 * cases[0].factor.position), short_number(1e3 * cases[0].classic.position)));
   write_up.table("Against the full solve",
-                 "The factor is made in another world frame, from a wrong first state and wrong biases. Both solves have a prior on the "
-                 "first state and a measurement of the last pose. An NEES of 1 is ideal.", exact);
+                 "The factor is made in another world frame, from a wrong first state and wrong biases. Both solves "
+                 "have a prior on the "
+                 "first state and a measurement of the last pose. An NEES of 1 is ideal.",
+                 exact);
   write_up.table("Against classic preintegration",
-                 "The RMSE of the last pose, predicted from the true first pose, velocity and biases. The classic method bridges a gap with "
-                 "a straight line, keeps the sensor's noise there, and cannot use the wheels.", predictions);
+                 "The RMSE of the last pose, predicted from the true first pose, velocity and biases. The classic "
+                 "method bridges a gap with "
+                 "a straight line, keeps the sensor's noise there, and cannot use the wheels. Its covariance also "
+                 "leaves out the motion between samples.",
+                 predictions);
   return tables.with(write_up.markdown(), write_up.page().html());
 }
 
