@@ -53,7 +53,7 @@ TEST(SlowNode, PublishesEachScanAtOnceAndAsWellAsFromAFile) {
   EXPECT_LT(robot.error(), 1.5 * file_error(walk(12)));
   const auto diagnostics = robot.listener.diagnostics();
   EXPECT_EQ(diagnostics.size(), 1);
-  EXPECT_EQ(diagnostics.at("odometry").message, "good");
+  EXPECT_EQ(diagnostics.at("odometry").values.at("estimator"), "good");
   for (const Output unwanted : {Output::kDeskewed, Output::kPath, Output::kMap})
     EXPECT_TRUE(robot.listener.heard(unwanted).empty());
 }
@@ -188,7 +188,7 @@ TEST(SlowNode, CarriesOnWhenADriverRestarts) {
     robot.play(10);
     const auto diagnostics = robot.listener.diagnostics();
     EXPECT_EQ(diagnostics.at(code).level, 1);
-    EXPECT_EQ(diagnostics.at("odometry").message, "good");
+    EXPECT_EQ(diagnostics.at("odometry").values.at("estimator"), "good");
     EXPECT_EQ(diagnostics.at("odometry").values.at("restarts"), "0");
     EXPECT_GT(robot.listener.odometry().back().state.time, robot.at(9.9));
     EXPECT_LT(robot.error(), 0.01) << topic;

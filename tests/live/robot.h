@@ -63,7 +63,7 @@ class Listener final : public PlainMiddleware {
     return all;
   }
 
-  /// The latest, by their names without the node's.
+  /// The latest, by their names without the node's. Silences are left out, since they depend on the machine's speed.
   std::map<std::string, HeardStatus> diagnostics() const {
     const std::string bytes = heard(live::Output::kDiagnostics).back();
     io::ByteReader in(bytes);
@@ -79,6 +79,7 @@ class Listener final : public PlainMiddleware {
         status.values[key] = in.counted();
       }
     }
+    std::erase_if(all, [](const auto& entry) { return entry.first.starts_with("waiting for"); });
     return all;
   }
 

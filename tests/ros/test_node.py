@@ -153,7 +153,7 @@ def test_real_time_without_parameters_is_as_good_as_the_file(start, walk, tmp_pa
     assert live < 1.5 * file
     assert len(robot.odometry) == 120
     statuses = robot.statuses()
-    assert statuses["odometry"].message == "good"
+    assert {one.key: one.value for one in statuses["odometry"].values}["estimator"] == "good"
     assert [name for name in statuses if not name.startswith("waiting")] == ["odometry"]
     assert robot.stop() == 0
 

@@ -46,9 +46,8 @@ Warning clouds_lost(const Input& input, const InputCounts& counts) {
                                      lost.certain ? "" : " If that does not help, check the driver.")};
 }
 
-Diagnostic state_of(const EstimatorStatus& status, bool lidar_silent, const std::string& lidar) {
+Diagnostic state_of(const EstimatorStatus& status) {
   const auto state = [](Severity level, std::string text) { return Diagnostic{"odometry", level, std::move(text)}; };
-  if (lidar_silent) return state(Severity::kError, "waiting for " + lidar);
   if (!status.surveyed) return state(status.error.empty() ? Severity::kWarning : Severity::kError, "surveying");
   if (!status.newest && !status.has_tracked) return state(Severity::kWarning, "initialising");
   const Status health = status.newest.value_or(Status::kLost);
@@ -156,14 +155,19 @@ void Diagnostics::publish(const EstimatorStatus& status, const std::vector<Input
   if (status.in_map) all.push_back(localisation(*status.in_map));
   log_news(all);
 
-  Diagnostic state = state_of(status, !scans_come && (waiting || counts.front().received == 0), lidar);
-  state.values = {{"base_frame", status.base_frame},
+  Diagnostic state = state_of(status);
+  state.values = {{"estimator", state.message},
+                  {"base_frame", status.base_frame},
                   {"scans", std::to_string(status.scans)},
                   {"dropped_scans", std::to_string(dropped_scans)},
                   {"lost_clouds", std::to_string(lost_clouds)},
                   {"imu_samples", std::to_string(imu_samples)},
                   {"dropped_samples", std::to_string(dropped_samples)},
                   {"restarts", std::to_string(status.restarts)}};
+  if (!scans_come && (waiting || counts.front().received == 0)) {
+    state.level = Severity::kError;
+    state.message = "waiting for " + lidar;
+  }
   all.insert(all.begin(), std::move(state));
   const Time stamp = std::chrono::system_clock::now().time_since_epoch();
   middleware_.publish(Output::kDiagnostics, encode_diagnostics(all, middleware_.name(), stamp, settings_.encoding));
