@@ -1,4 +1,4 @@
-"""RKO-LIO, KISS-ICP and KISS-SLAM from PyPI, with their defaults and one thread, fed by legato, timed without reading."""
+"""RKO-LIO, KISS-ICP and KISS-SLAM from PyPI, with their defaults and one thread, timed without reading."""
 
 import time
 from pathlib import Path

@@ -38,9 +38,10 @@ def error_in_map(place, estimate, truth):
 
 @pytest.fixture(scope="module")
 def place(command, tmp_path_factory):
-    """A walk round a loop with its saved map, and a short walk there with another lidar."""
+    """A walk round a loop with a poor lidar, its saved map, and a short walk there with another lidar."""
     folder = tmp_path_factory.mktemp("place")
-    command("simulate", "-o", folder / "loop.bag", "--duration", 90, "--lidar", 16, *SENSOR)
+    poor = ["--set", "lidar.elevation_error=0.15", "--set", "lidar.range_error=0.02", "--set", "lidar.max_range=25"]
+    command("simulate", "-o", folder / "loop.bag", "--duration", 130, "--lidar", 16, *SENSOR, *poor)
     command("simulate", "-o", folder / "visit.bag", "--duration", 16, "--lidar", "livox", *SENSOR)
     command("run", folder / "loop.bag", "-o", folder / "map", "--refine")
     return folder
@@ -58,6 +59,18 @@ def test_refining_closes_the_loop_and_keeps_the_odometry(command, place, tmp_pat
     refinement = summary_of(place / "map")["refinement"]
     assert refinement["loops"] and refinement["parts"] == 1
     assert len(legato.Result(place / "map").map) == summary_of(place / "map")["map_points"]
+
+
+def test_refining_straightens_a_road(command, tmp_path):
+    drive = ["--scene", "drive", "--duration", 40, "--lidar", 16, *SENSOR, "--set", "lidar.elevation_error=0.05"]
+    command("simulate", "-o", tmp_path / "drive.bag", *drive)
+    command("run", tmp_path / "drive.bag", "-o", tmp_path / "out", "--refine")
+    before, after = (
+        legato.evaluate(tmp_path / "drive.truth.tum", tmp_path / "out" / name).position.rmse
+        for name in ("odometry.tum", "trajectory.tum")
+    )
+    assert after < 0.5 * before
+    assert summary_of(tmp_path / "out")["refinement"]["loops"] == []
 
 
 def test_refining_gives_the_same_bytes_on_one_thread(command, place, tmp_path):
