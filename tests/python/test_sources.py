@@ -132,7 +132,9 @@ def test_an_ousters_capture_with_its_imu(tmp_path):
         frame.frame_id, frame.status[:], frame.measurement_id[:] = turn, 1, np.arange(512)
         frame.timestamp[:] = 7 * 10**9 + turn * 10**8 + np.arange(512) * 10**8 // 512
         frame.packet_timestamp[:], frame.field("RANGE")[:] = 1, 5000
-        packets = [p for p in core.frame_to_packets(frame, core.PacketFormat(info), 0, 0) if isinstance(p, core.LidarPacket)]
+        packets = [
+            p for p in core.frame_to_packets(frame, core.PacketFormat(info), 0, 0) if isinstance(p, core.LidarPacket)
+        ]
         datagrams += [((turn + (i + 1) / 32) / 10, 7502, bytes(packet.buf)) for i, packet in enumerate(packets)]
     for tick in range(50):
         stamps = [7 * 10**9 + tick * 10**7] * 3
