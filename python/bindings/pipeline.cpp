@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "bindings.h"
+#include "cli/program.h"
 #include "legato/evaluation/trajectory_error.h"
 #include "legato/pipeline/run.h"
 #include "legato/simulation/write_simulation.h"
@@ -12,18 +13,46 @@ namespace {
 
 using Path = std::filesystem::path;
 
-/// Lets Python watch and stop a run from another thread, so that the run's own threads never need the GIL.
+/// Lets Python watch and stop a run from another thread, so that only a view needs the GIL.
 struct Watch {
   std::atomic<bool> stop = false;
   std::atomic<double> fraction = 0;
 };
 
-void run_watched(const std::vector<Path>& recording, const Path& folder, const Config& config, int threads,
-                 Watch& watch) {
-  run(recording, folder, config,
-      {.threads = threads,
-       .progress = [&watch](const Progress& progress) { watch.fraction = progress.fraction; },
-       .stop = [&watch] { return watch.stop.load(); }});
+/// Passes a sample of each scan to a Python function, which must outlive the run and must not raise.
+decltype(RunControl::result) showing_in(nb::handle view) {
+  constexpr size_t kShownPoints = 5000;
+  if (view.is_none()) return {};
+  return [view](const Scan& scan, const ScanResult& result) {
+    std::vector<Point> points = correct_motion(scan, result, kShownPoints);
+    const State& state = result.state;
+    const Health& health = result.health;
+    const nb::gil_scoped_acquire gil;
+    view(result.index, state.time.count(), to_python(state.world_from_body),
+         nb::make_tuple(static_cast<int>(health.status), health.segment, health.matched_fraction),
+         state.velocity.head<3>().norm(), to_python(std::move(points)));
+  };
+}
+
+/// `open` returns the view, which it keeps alive, or the reason why there is none.
+void set_command_view(nb::handle open) {
+  cli::open_view = [open] {
+    const nb::gil_scoped_acquire gil;
+    const nb::object view = open();
+    if (nb::isinstance<nb::str>(view)) throw InputError(nb::cast<std::string>(view));
+    return showing_in(view);
+  };
+}
+
+/// Returns where the files are, and the warnings.
+nb::tuple run_watched(const std::vector<Path>& recording, const Path& folder, const Config& config, int threads,
+                      Watch& watch, nb::handle view) {
+  const RunControl control{.threads = threads,
+                           .progress = [&watch](const Progress& progress) { watch.fraction = progress.fraction; },
+                           .stop = [&watch] { return watch.stop.load(); },
+                           .result = showing_in(view)};
+  const RunSummary summary = without_gil([&] { return run(recording, folder, config, control); });
+  return nb::make_tuple(summary.folder, to_python(summary.warnings));
 }
 
 std::vector<StampedPose> trajectory_from(const Stamps& stamps, const Poses& poses) {
@@ -111,7 +140,8 @@ void bind_pipeline(nb::module_& module) {
       .def(nb::init<>())
       .def("stop", [](Watch& watch) { watch.stop = true; })
       .def("fraction", [](const Watch& watch) { return watch.fraction.load(); });
-  module.def("run", run_watched, nb::call_guard<nb::gil_scoped_release>());
+  module.def("run", run_watched, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
+  module.def("set_command_view", set_command_view);
   module.def("read_trajectory", read_trajectory_file);
   module.def("evaluate", compare);
   bind_recording(module);

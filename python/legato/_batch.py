@@ -94,7 +94,8 @@ def run_child() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=interrupt_at_end, daemon=True).start()
     try:
-        write_outputs(recording, folder, _calls.settings(config, options), threads=1)
+        if (place := write_outputs(recording, folder, _calls.settings(config, options), threads=1)) != Path(folder):
+            sys.exit(f"the run gave no pose, so the earlier results are kept. Its own files are in {place}")
     except (_core.InputError, OSError) as error:
         sys.exit(str(error))
 

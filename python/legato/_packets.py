@@ -1,5 +1,6 @@
 """Raw packets of Ouster and Velodyne lidars, from captures and bags, decoded by ouster-sdk and velodyne-decoder."""
 
+import contextlib
 import importlib
 import os
 import re
@@ -15,6 +16,7 @@ from legato import _calls, _core
 from legato._calls import Paths
 from legato._core import InputError
 from legato._raw import Damage, Message, RawCloud, RawImu, RawTransform, Source, describe
+from legato._view import CommandView
 
 Topics = dict[str, Callable[[], Iterable[Message]]]
 Packets = Callable[[], Iterable[Any]]
@@ -224,5 +226,7 @@ def supply(recording: Paths | Source, settings: Any) -> list[str]:
 
 
 def main() -> None:
-    """The `legato` command, with the decoders. That command hands over to this when it meets raw packets."""
-    sys.exit(_core.run_command([os.fsencode(argument) for argument in sys.argv], describe_packets))
+    """The `legato` command, with the decoders and the view. That command hands over to this when it needs either."""
+    with contextlib.closing(CommandView()) as view:
+        _core.set_command_view(view)
+        sys.exit(_core.run_command([os.fsencode(argument) for argument in sys.argv], describe_packets))

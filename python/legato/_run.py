@@ -5,6 +5,7 @@ import operator
 import os
 import shutil
 import tempfile
+import warnings
 import weakref
 from collections.abc import Callable
 from functools import cached_property
@@ -21,6 +22,7 @@ from legato._evaluation import read_trajectory
 from legato._packets import supply
 from legato._raw import Source
 from legato._types import States, Trajectory
+from legato._view import View
 
 SUMMARY_VERSION = 1
 HEALTH = np.dtype(
@@ -94,13 +96,23 @@ def write_outputs(
     settings: Any,
     threads: int,
     progress: Callable[[float], object] | None = None,
-) -> None:
+    view: View | None = None,
+) -> Path:
+    """Returns where the files are."""
     arguments = supply(recording, settings), os.fspath(output), settings, operator.index(threads)
     watch = _core.Watch()
     poll = None if progress is None else lambda: progress(watch.fraction())
-    _calls.interruptible(lambda: _core.run(*arguments, watch), poll, watch.stop)
+    try:
+        folder, raised = _calls.interruptible(lambda: _core.run(*arguments, watch, view), poll, watch.stop)
+    finally:
+        if view:
+            view.close()
+    for code, message, _ in raised:
+        if code == "output-folder":  # The only one that summary.json lacks.
+            warnings.warn(message, stacklevel=3)
     if progress is not None:
         progress(1.0)
+    return Path(folder)
 
 
 def run(
@@ -111,6 +123,7 @@ def run(
     config: PathLike | None = None,
     threads: int = 0,
     progress: Callable[[float], object] | None = None,
+    view: Any = False,
 ) -> Result:
     """Does what `legato run` does. On Ctrl-C, the outputs so far are written before KeyboardInterrupt is raised.
 
@@ -121,6 +134,7 @@ def run(
         config: A YAML file of such settings, which `options` override.
         threads: The maximum number to use; 0 is automatic. It never changes the result.
         progress: Called on this thread about ten times a second, with the fraction that has been read.
+        view: True shows the run as it goes, in a Rerun window. A `rerun.RecordingStream` takes the same data instead.
 
     Raises:
         InputError: The recording, an option or the folder cannot be used. Lost tracking is not an error: see
@@ -130,8 +144,8 @@ def run(
     settings = _calls.settings(config, options)
     folder = tempfile.mkdtemp(prefix="legato-") if output is None else output
     try:
-        write_outputs(recording, folder, settings, threads, progress)
-        result = Result(folder)
+        shown = View(None if view is True else view) if view else None
+        result = Result(write_outputs(recording, folder, settings, threads, progress, shown))
     except BaseException:
         if output is None:
             shutil.rmtree(folder)

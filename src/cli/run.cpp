@@ -7,6 +7,7 @@
 #include <ctime>
 
 #include "cli/config.h"
+#include "cli/program.h"
 #include "cli/progress.h"
 
 namespace legato::cli::run_command {
@@ -29,7 +30,9 @@ struct Flags {
   bool kitti = false;
   bool scans = false;
   bool pcd = false;
+  bool las = false;
   int threads = 0;
+  bool view = false;
   bool quiet = false;
   Settings settings;
 } flags;
@@ -51,6 +54,7 @@ void apply_flags(Config& config) {
   config.output.kitti |= flags.kitti;
   config.output.scans |= flags.scans;
   config.output.map_pcd |= flags.pcd;
+  config.output.map_las |= flags.las;
 }
 
 std::atomic<int> stop_signal = 0;
@@ -89,12 +93,13 @@ void say_summary(const RunSummary& summary) {
   if (summary.ate) say(fmt::format("Error against the truth: {:.4f} m (RMS, after alignment)", *summary.ate));
   std::string files;
   for (const std::string& file : summary.files) files += (files.empty() ? "" : ", ") + file;
-  say(fmt::format("Wrote to {}: {}", flags.folder, files));
+  say(fmt::format("Wrote to {}: {}", summary.folder.string(), files));
 }
 
 RunSummary run_with_progress(const Config& config) {
   ProgressBar bar;
   RunControl control{.threads = flags.threads, .stop = [] { return stop_signal != 0; }};
+  if (flags.view) control.result = open_view();
   if (!flags.quiet) {
     control.note = say;
     control.progress = [&bar](const Progress& progress) { bar.show(progress); };
@@ -104,6 +109,10 @@ RunSummary run_with_progress(const Config& config) {
 
 int run_command() {
   const Config config = flags.settings.resolve(apply_flags);
+  if (flags.view && !open_view) {
+    hand_over_to_python();
+    throw InputError("--view is in the Python package. Install it with: pip install 'legato-lio[view]'");
+  }
   std::signal(SIGINT, on_signal);
   std::signal(SIGTERM, on_signal);
   const RunSummary summary = run_with_progress(config);
@@ -120,7 +129,7 @@ const Command kRun(
     flags.settings.after(flags.sensors.between(
         {
             {"RECORDING", &flags.recording, "A bag, an MCAP file or a data set's folder; several if it is split", true},
-            {"-o,--output", &flags.folder, "Folder for the outputs", true},
+            {"-o,--output", &flags.folder, "Folder for the outputs; by default a new one, legato-NAME"},
             {"--estimator", &flags.estimator, "lio (the default), lo-gyro, lo or imu-input"},
         },
         {
@@ -135,7 +144,9 @@ const Command kRun(
             {"--truth", &flags.truth, "Measure the error against this trajectory file"},
             {"--kitti", &flags.kitti, "Also write the poses in KITTI's format"},
             {"--pcd", &flags.pcd, "Also write the map as PCD"},
+            {"--las", &flags.las, "Also write the map as LAS 1.4, in UTM coordinates if there is GNSS"},
             {"--scans", &flags.scans, "Also write each deskewed scan"},
+            {"--view", &flags.view, "Show the run as it goes, in Rerun; needs the Python package's extra `view`"},
             {"--threads", &flags.threads, "Maximum number of threads; 0 is automatic"},
             {"-q,--quiet", &flags.quiet, "Print only warnings and errors"},
         })),

@@ -4,6 +4,7 @@
 #include "legato/core/error.h"
 #include "legato/io/output_file.h"
 #include "legato/io/tables/text_table.h"
+#include "legato/pipeline/folder/result_folder.h"
 #include "legato/pipeline/option_yaml.h"
 #include "legato/simulation/write_simulation.h"
 
@@ -67,7 +68,9 @@ int simulate() {
     throw InputError(fmt::format("--truth-rate is {}, but must be from 1 to 10000 Hz", flags.truth_rate));
   }
   for (const std::filesystem::path& path : {file, truth}) {
+    check_output_file(path, {flags.files.begin(), flags.files.end()});
     if (path.has_parent_path()) prepare_output_folder(path.parent_path());
+    clear_leftovers(std::filesystem::absolute(path).parent_path());
   }
   const std::int64_t scans = write_recording(options, file, flags.compression);
   write_truth(options, truth, flags.truth_rate);

@@ -2,8 +2,8 @@
 #include <fmt/core.h>
 
 #include "cli/command.h"
-#include "legato/io/output_file.h"
 #include "legato/studies/one_dimension.h"
+#include "legato/studies/study_folder.h"
 
 namespace legato::cli::study_command {
 namespace {
@@ -11,12 +11,8 @@ namespace {
 std::string output;
 int seed = static_cast<int>(study_1d::Options().seed);
 
-int run_study() {
-  const std::filesystem::path folder = output;
-  prepare_output_folder(folder);
+study::Files run_and_print() {
   const study_1d::Result result = study_1d::run({.seed = static_cast<std::uint64_t>(seed)});
-  write_file(folder / "results.json", to_json(result));
-  write_file(folder / "report.html", to_html(result));
   for (const auto& [name, experiment] : {std::pair{"White noise on jerk", &result.wnoj}, {"Singer", &result.singer}}) {
     fmt::print(stderr, "{}: input variance {:.5f}, alpha {:.3f}, Qc {:.4f}\n", name, experiment->input_variance,
                experiment->singer.alpha, experiment->singer.qc);
@@ -25,12 +21,16 @@ int run_study() {
                  1e3 * study_1d::mean(scores.rmse[0]), study_1d::mean(scores.full_nees.values));
     }
   }
-  fmt::print(stderr, "Wrote {} and results.json\n", (folder / "report.html").string());
+  return {{"results.json", to_json(result)}, {"report.html", to_html(result)}};
+}
+
+int run_study() {
+  fmt::print(stderr, "{}", study::run_into_folder(output, "1d", {}, run_and_print));
   return 0;
 }
 
 const Command kStudy("study 1d", "The paper's 1D comparison of an accelerometer as an input and as a measurement",
-                     {{"-o,--output", &output, "Folder for report.html and results.json", true},
+                     {{"-o,--output", &output, "Folder for report.html and results.json; by default a new one"},
                       {"--seed", &seed, "Seed of the random trajectories and noise"}},
                      run_study);
 

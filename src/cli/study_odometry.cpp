@@ -5,12 +5,12 @@
 #include <chrono>
 
 #include "cli/config.h"
-#include "legato/io/output_file.h"
 #include "legato/studies/faults.h"
 #include "legato/studies/newer_college.h"
 #include "legato/studies/preintegration.h"
 #include "legato/studies/room.h"
 #include "legato/studies/sensors.h"
+#include "legato/studies/study_folder.h"
 
 namespace legato::cli::study_odometry_command {
 namespace {
@@ -42,25 +42,28 @@ int run_study(Options options, study::Output (*run)(const Options&, const study:
   if (config.to_yaml() != Config{.odometry = config.odometry}.to_yaml()) {
     fmt::print(stderr, "warning: a study has its own input and output, so input.* and output.* are ignored\n");
   }
-  const std::filesystem::path path = folder;
-  prepare_output_folder(path);
   const auto start = std::chrono::steady_clock::now();
   const auto progress = [start](size_t done, size_t runs) {
     show_progress(done, runs, std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
   };
-  const study::Output output = run(options, {threads, progress});
-  fmt::print("{}", output.markdown);
-  write_file(path / "results.json", output.results);
-  write_file(path / "runs.csv", output.runs);
-  write_file(path / "table.md", output.markdown);
-  write_file(path / "report.html", output.html);
-  std::fflush(stdout);
-  fmt::print(stderr, "\nWrote to {}: report.html, table.md, results.json, runs.csv\n", folder);
+  const auto run_and_print = [&]() -> study::Files {
+    const study::Output output = run(options, {threads, progress});
+    fmt::print("{}", output.markdown);
+    std::fflush(stdout);
+    return {{"results.json", output.results},
+            {"runs.csv", output.runs},
+            {"table.md", output.markdown},
+            {"report.html", output.html}};
+  };
+  std::vector<std::filesystem::path> inputs = config.files;
+  inputs.emplace_back(data);
+  fmt::print(stderr, "\n{}", study::run_into_folder(folder, Options::kName, inputs, run_and_print));
   return 0;
 }
 
 std::vector<Argument> with_common(std::vector<Argument> own) {
-  own.insert(own.begin(), {"-o,--output", &folder, "Folder for the page, the tables and the results", true});
+  own.insert(own.begin(),
+             {"-o,--output", &folder, "Folder for the page, the tables and the results; by default a new one"});
   own.push_back({"--threads", &threads, "Runs at a time; 0 is one for each core"});
   return settings.after(std::move(own));
 }
@@ -93,7 +96,8 @@ const Command kSensors("study sensors", "What a second lidar, wheels, GNSS and c
 const Command kPreintegration("study preintegration",
                               "Preintegration on SE(3) beside the full solve and the classic method",
                               {
-                                  {"-o,--output", &folder, "Folder for the page, the tables and the results", true},
+                                  {"-o,--output", &folder,
+                                   "Folder for the page, the tables and the results; by default a new one"},
                                   {"--intervals", &preintegration.intervals, "Of each case"},
                                   {"--seed", &preintegration.seed, "Of the motions and the noise"},
                                   {"--threads", &threads, "Intervals at a time; 0 is one for each core"},

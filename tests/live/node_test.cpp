@@ -273,10 +273,11 @@ TEST(SlowNode, SavingOnRequestChangesNothingThatFollows) {
 
 TEST(SlowNode, SaysWhenSavingFails) {
   const TemporaryFolder folder;
+  std::filesystem::create_directory(folder / "out");
+  std::filesystem::create_symlink("/dev/full", folder / "out/trajectory.tum");
   Robot robot(walk(4), {{"ros.output", folder / "out"}});
   robot.send(robot.drivers.extrinsic());
   robot.play(4);
-  std::filesystem::create_directory(folder / "out/trajectory.tum");
   EXPECT_THAT(robot.node.save().get().message, HasSubstr("trajectory.tum"));
   EXPECT_FALSE(robot.node.finish());
 }

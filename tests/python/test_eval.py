@@ -5,9 +5,11 @@ import json
 
 import numpy as np
 import pytest
+from browser import CHROMIUM, Browser
 from evo.core import lie_algebra, metrics, sync
 from evo.core.trajectory import PoseTrajectory3D
 from evo.tools import file_interface
+from kiss_icp.metrics import sequence_error
 
 RELATIONS = {"ate": metrics.PoseRelation.translation_part, "rotation": metrics.PoseRelation.rotation_angle_deg}
 
@@ -89,3 +91,56 @@ def test_a_truth_of_positions_alone_gives_no_rotation_error(command, tmp_path):
     found = json.loads(done.stdout)
     assert (found["ate_max"], found["rotation_rmse"], found["relative"][0]["translation_max"]) == (1, None, 0)
     assert "line 4" in done.stderr
+
+
+@pytest.fixture
+def drives(tmp_path):
+    """The truth of a drive of 1.2 km, and two estimates, of which the second drifts faster."""
+    random = np.random.default_rng(2)
+    steps = [
+        lie_algebra.se3(lie_algebra.so3_exp(random.normal(size=3) * [0, 0, 0.05]), [1.01, 0, 0]) for _ in range(1200)
+    ]
+    paths = [tmp_path / name for name in ("drive.tum", "good.tum", '"poor" <b>.tum')]
+    for path, size in zip(paths, (0, 0.001, 0.004), strict=True):
+        poses = [np.eye(4)]
+        for step in steps:
+            poses.append(
+                poses[-1] @ step @ lie_algebra.se3(lie_algebra.so3_exp(size * random.normal(size=3)), [size] * 3)
+            )
+        trajectory = PoseTrajectory3D(poses_se3=poses, timestamps=np.arange(len(poses)) / 10)
+        file_interface.write_tum_trajectory_file(path, trajectory)
+    return paths
+
+
+def test_the_drift_is_that_of_kiss_icp(command, drives, files):
+    estimates = json.loads(command("eval", *drives, "--json").stdout)["estimates"]
+    truth, *others = (np.array(file_interface.read_tum_trajectory_file(path).poses_se3) for path in drives)
+    for ours, path, poses in zip(estimates, drives[1:], others, strict=True):
+        percent, degrees_per_metre = sequence_error(truth, poses)
+        drift = ours["drift"]
+        assert ours["estimate"] == str(path) and percent > 0.5
+        assert drift["translation_percent"] == pytest.approx(percent, rel=1e-5)
+        # It turns radians into degrees with 3.14 for pi.
+        assert drift["rotation_deg_per_100m"] == pytest.approx(100 * degrees_per_metre * 3.14 / np.pi, rel=1e-5)
+        assert [part["length"] for part in drift["by_length"]] == list(range(100, 900, 100))
+        assert f"KITTI drift: {drift['translation_percent']:.4f} %" in command("eval", drives[0], path).stdout
+    assert json.loads(command("eval", *files, "--json").stdout)["drift"] is None
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+def test_the_page_plots_each_estimate(command, drives, tmp_path):
+    table = command("eval", *drives, "-o", tmp_path / "new/error.html").stdout.splitlines()
+    estimates = json.loads(command("eval", *drives, "--json").stdout)["estimates"]
+    for line, ours in zip(table[1:], estimates, strict=True):
+        assert line.startswith(ours["estimate"]) and f"{ours['ate_rmse']:.4f}" in line
+    with Browser(tmp_path / "profile") as page:
+        page.open(tmp_path / "new/error.html")
+        plots = page.evaluate("""Object.fromEntries([...document.querySelectorAll("figure")].map((figure) => [
+            figure.firstChild.textContent,
+            Chart.getChart(figure.querySelector("canvas")).data.datasets.map((set) => set.data.map(({ y }) => y))]))""")
+        assert page.problems() == [] and page.evaluate("document.querySelectorAll('b').length") == 0
+    assert sum(len(path) == 1201 for path in plots["All estimates"]) == 3
+    for i, ours in enumerate(estimates):
+        assert max(plots["Position error"][i]) == pytest.approx(ours["ate_max"], rel=1e-5)
+        drifts = [part["translation_percent"] for part in ours["drift"]["by_length"]]
+        assert plots["Translation"][i] == pytest.approx(drifts, rel=1e-5)

@@ -198,12 +198,13 @@ def test_a_full_disk_while_running_keeps_the_earlier_run(command, walk, out, tmp
     assert_same(out, tmp_path)
 
 
-def test_a_full_disk_at_the_end_leaves_no_summary(command, walk, out, tmp_path):
-    shutil.copy(out / "summary.json", tmp_path)
-    (tmp_path / "map.ply").symlink_to("/dev/full")
-    assert "map.ply: No space left" in command("run", walk, "-o", tmp_path, status=1).stderr
-    assert sorted(os.listdir(tmp_path)) == ["map.ply", "states.csv", "trajectory.tum"]
-    assert (tmp_path / "trajectory.tum").read_bytes() == (out / "trajectory.tum").read_bytes()
+def test_a_full_disk_at_the_end_keeps_the_earlier_run(command, walk, out, tmp_path):
+    shutil.copytree(out, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "map.pcd").symlink_to("/dev/full")
+    done = command("run", walk, "-o", tmp_path, "--estimator", "lo", "--pcd", status=1)
+    assert f"{tmp_path / 'map.pcd'}: No space left" in done.stderr
+    assert sorted(os.listdir(tmp_path)) == sorted([*os.listdir(out), "map.pcd"])
+    assert_same(out, tmp_path)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

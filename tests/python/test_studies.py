@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -35,12 +36,17 @@ def test_room_pools_its_sequences_and_threads_change_nothing(command, tmp_path):
     assert found["lio"]["fast"] == pytest.approx(np.hypot(errors["5"], errors["6"]) / np.sqrt(2), rel=1e-4)
     assert printed == (tmp_path / "all/table.md").read_text()
     assert "| 2.6 | 2.5 | 20.8 |" in printed
+    told = re.search(r"Found here.*; lio has ([\d.]+)(?: to ([\d.]+))? mm", printed)
+    least, most = min(found["lio"].values()), max(found["lio"].values())
+    assert [float(told[1]), float(told[2] or told[1])] == pytest.approx([1e3 * least, 1e3 * most], rel=0.05)
+    assert '</header>\n<div class="finding">' in (tmp_path / "all/report.html").read_text()
 
 
 def test_a_failed_sequence_gives_null(command, tmp_path):
     flags = "--sequences", 1, "--duration", 2, "--estimator", "imu-input", "--set", "lidar.max_range=1"
     assert "1 of 1 failed" in command("study", "room", "-o", tmp_path, *flags).stdout
     assert results(tmp_path)["imu-input"]["fast"] is None
+    assert "failed in 1 of 1 fast sequences" in (tmp_path / "table.md").read_text()
 
 
 def test_faults_sets_lio_beside_the_baseline(command, tmp_path):
@@ -48,6 +54,8 @@ def test_faults_sets_lio_beside_the_baseline(command, tmp_path):
     found = results(tmp_path)
     assert 0 < found["lio"]["extrinsic-wrong"] < found["imu-input"]["extrinsic-wrong"]
     assert "| extrinsic |" in printed
+    better = 2 * found["lio"]["extrinsic-wrong"] < found["imu-input"]["extrinsic-wrong"]
+    assert "lio kept tracking in 1 of 1 cases" in printed and f"tracked alone, in {better:d}, and" in printed
     assert "imu-gap" in command("study", "faults", "-o", tmp_path, "--case", "moon", status=2).stderr
 
 
@@ -125,6 +133,8 @@ def test_newer_college_in_both_layouts(command, tmp_path):
     runs = list(csv.DictReader((tmp_path / "out/runs.csv").read_text().splitlines()))
     assert {(run["poses"], run["warnings"]) for run in runs if run["estimator"] == "lio"} == {("30", "")}
     assert "| Paper: Singer-LIO | 0.3020 |" in printed
+    assert f"lio has {found['lio']['short']:.4f} m on 01 Short" in printed
+    assert "Singer-LIO has 0.3020 m on 01 Short, 0.1411 m on 07 Parkland mound." in printed
 
     command("study", "newer-college", data / "07_parkland_mound", "-o", tmp_path / "one", "--estimator", "lio")
     assert results(tmp_path / "one") == {"lio": {"parkland": found["lio"]["parkland"]}}

@@ -37,6 +37,12 @@ def test_only_the_measurement_method_stays_consistent_untrained(results, name):
     assert found["measurement"]["position_rmse"] < found["input_retrained"]["position_rmse"]
 
 
+def test_the_page_opens_with_what_was_found(study, results):
+    opening = (study / "report.html").read_text().split("</header>")[1].split("In the paper")[0]
+    errors = [1e3 * results["dropout"][method]["position_rmse"] for method in ("input", "measurement")]
+    assert "with a dropout {:.2f} and {:.2f} mm".format(*errors) in opening
+
+
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 def test_the_page_draws_every_figure(study, tmp_path):
     with Browser(tmp_path) as browser:

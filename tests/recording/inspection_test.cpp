@@ -17,6 +17,8 @@ TEST(Inspect, FindsRatesAndGapsBeyondWhatItDecodes) {
     const recording::TopicFacts& imu = inspection.topics.at(1);
     EXPECT_EQ(imu.role, "imu");
     EXPECT_NEAR(*imu.rate, 100, 1e-6);
+    EXPECT_THAT(inspection.notes, ::testing::Contains(::testing::HasSubstr("\"imu\", in rad/s")));
+    EXPECT_THAT(inspection.notes, ::testing::Each(::testing::Not(::testing::HasSubstr(" Hz"))));
     EXPECT_NEAR(*imu.latency, 0.001, 1e-9);
     ASSERT_EQ(imu.gaps.size(), 1);
     EXPECT_NEAR(imu.gaps[0].first, 7.491, 1e-6);

@@ -76,13 +76,14 @@ TEST(Page, KeepsEveryStringAsText) {
   Page page(text, text);
   page.section(text);
   page.text(text);
-  page.notice(Tone::kBad, text, text);
+  page.notice(Tone::kBad, text, text, {{text, 0, 1}});
+  page.finding(text, text);
   page.facts({{text, text}});
   page.table({{text}, {{text}}});
   page.listing(text, text);
   page.plot(LinePlot{text, {text}, {text}, {{text, {0}, {1}}}, {{text, 0, 1}}});
   page.plot(BoxPlot{text, {text}, {{text, {1}}, {text, {NAN}}}});
-  page.plot(PathPlot{.title = text, .value_label = text});
+  page.plot(PathPlot{.title = text, .value_label = text, .reference_label = text, .others = {{text, {}}}});
   const std::string html = page.html();
   EXPECT_EQ(html.find("<marquee"), std::string::npos);
   EXPECT_EQ(html.find('\xff'), std::string::npos);
@@ -118,6 +119,25 @@ TEST(RunReport, TheVerdictFollowsTheRun) {
   run.samples[42].speed = 1e5;
   EXPECT_THAT(content(run), HasSubstr("Tracking was lost at 4.2 s"));
   EXPECT_THAT(content(run), HasSubstr("<dd>4.0 m/s</dd>"));
+}
+
+TEST(RunReport, ARunThatWasNeverFoundInItsMapIsBad) {
+  RunReport run = circling(100);
+  run.not_localised = true;
+  EXPECT_THAT(content(run), HasSubstr("</header>\n<div class=\"notice bad\"><strong>The sensor was never found"));
+  EXPECT_THAT(content(run), Not(HasSubstr("Tracking held")));
+}
+
+TEST(RunReport, AWarningLeadsToItsFirstAndItsLongestSpans) {
+  RunReport run = circling(300);
+  run.start = run.samples[0].time - std::chrono::milliseconds(200);
+  run.warnings = {{"tracking-lost", "It was lost."}};
+  for (size_t i = 1; i <= 12; ++i) run.warnings[0].when.push_back({run.samples[20 * i].time, run.samples[21 * i].time});
+  run.samples[21].status = Status::kLost;
+  const std::string html = content(run);
+  for (const char* text : {"Tracking was lost at 2.2 s", "Show 2.2 s", "Show 12.2 s", "Show 24.2 s"})
+    EXPECT_THAT(html, HasSubstr(text));
+  EXPECT_THAT(html, Not(HasSubstr("Show 10.2 s")));
 }
 
 TEST(RunReport, IsNamedAfterTheFileOrFolder) {

@@ -1,9 +1,14 @@
 #include "legato/io/output_file.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <cerrno>
+#include <charconv>
+#include <csignal>
 #include <system_error>
 #include <utility>
 
@@ -14,24 +19,58 @@ namespace {
 
 namespace fs = std::filesystem;
 
+constexpr std::string_view kHiddenPrefix = ".legato-", kHiddenSuffix = ".partial";
+
+fs::path hidden_name(const fs::path& folder, int attempt) {
+  return folder / fmt::format("{}{}-{}{}", kHiddenPrefix, getpid(), attempt, kHiddenSuffix);
+}
+
+bool is_hidden_name(const std::string& name) {
+  return name.starts_with(kHiddenPrefix) && name.ends_with(kHiddenSuffix);
+}
+
+/// As the user knows it, without the staging folder.
+std::string final_name(const fs::path& path) {
+  fs::path shown;
+  for (const fs::path& part : path) {
+    if (!is_hidden_name(part.string())) shown /= part;
+  }
+  return shown.string();
+}
+
+/// A folder is in use while it is locked. A file is unlocked just before its renaming, so its writer must be gone too.
+bool is_abandoned(const fs::path& path) {
+  const int descriptor = open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
+  if (descriptor < 0) return false;
+  const int fault = flock(descriptor, LOCK_EX | LOCK_NB) == 0 ? 0 : errno;
+  close(descriptor);
+  if (fault == EWOULDBLOCK) return false;
+  if (std::error_code ignored; fault == 0 && fs::is_directory(path, ignored)) return true;
+  const std::string name = path.filename().string();
+  pid_t writer = 0;
+  std::from_chars(name.data() + kHiddenPrefix.size(), name.data() + name.size(), writer);
+  return writer > 0 && kill(writer, 0) != 0 && errno == ESRCH;
+}
+
 [[noreturn]] void fail_to_write(const fs::path& path) {
   const int code = errno;
-  throw std::system_error(code, std::generic_category(), "cannot write " + path.string());
+  throw std::system_error(code, std::generic_category(), "cannot write " + final_name(path));
 }
 
 [[noreturn]] void fail_to_create(const fs::path& path, int code) {
   if (code == ENOSPC || code == EDQUOT) {
-    throw std::system_error(code, std::generic_category(), "cannot write " + path.string());
+    throw std::system_error(code, std::generic_category(), "cannot write " + final_name(path));
   }
-  throw InputError(fmt::format("cannot write to {}: {}. Choose another place with -o", path.string(),
+  throw InputError(fmt::format("cannot write to {}: {}. Choose another place with -o", final_name(path),
                                std::generic_category().message(code)));
 }
 
 /// Opens a new hidden file in `folder`, and sets `path` to it. Unlike mkstemp, this lets the umask set its mode.
 std::FILE* open_hidden(const fs::path& folder, fs::path& path) {
   for (int attempt = 0;; ++attempt) {
-    path = folder / fmt::format(".legato-{}-{}.partial", getpid(), attempt);
+    path = hidden_name(folder, attempt);
     std::FILE* file = std::fopen(path.c_str(), "w+bxe");
+    if (file != nullptr) flock(fileno(file), LOCK_EX | LOCK_NB);
     if (file != nullptr || errno != EEXIST) return file;
   }
 }
@@ -43,6 +82,45 @@ void prepare_output_folder(const fs::path& folder) {
   fs::create_directories(folder, error);
   if (error) fail_to_create(folder, error.value());
   const Spool probe(folder);
+}
+
+bool make_folder(const fs::path& folder) {
+  if (mkdir(folder.c_str(), 0777) == 0) return true;
+  if (errno != EEXIST) fail_to_create(folder, errno);
+  return false;
+}
+
+void clear_leftovers(const fs::path& folder) {
+  const FolderLock lock(folder);
+  std::error_code ignored;
+  for (const fs::directory_entry& entry : fs::directory_iterator(folder, ignored)) {
+    if (is_hidden_name(entry.path().filename().string()) && is_abandoned(entry.path()))
+      fs::remove_all(entry.path(), ignored);
+  }
+}
+
+FolderLock::FolderLock(const fs::path& folder) : descriptor_(open(folder.c_str(), O_RDONLY | O_CLOEXEC)) {
+  while (descriptor_ >= 0 && flock(descriptor_, LOCK_EX) != 0 && errno == EINTR) {
+  }
+}
+
+FolderLock::~FolderLock() {
+  if (descriptor_ >= 0) close(descriptor_);
+}
+
+void StagingFolder::create(const fs::path& parent) {
+  prepare_output_folder(parent);
+  clear_leftovers(parent);
+  const FolderLock lock(parent);  // So that nobody finds the new folder before it is locked.
+  int attempt = 0;
+  while (!make_folder(hidden_name(parent, attempt))) ++attempt;
+  path_ = hidden_name(parent, attempt);
+  lock_.emplace(path_);
+}
+
+StagingFolder::~StagingFolder() {
+  std::error_code ignored;
+  if (!path_.empty()) fs::remove_all(path_, ignored);
 }
 
 OutputFile::OutputFile(fs::path path) : path_(std::move(path)) {

@@ -3,6 +3,7 @@
 #include <cstdio>
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string_view>
 
@@ -16,6 +17,41 @@ std::string_view bytes_of(std::span<T> values) {
 
 /// Makes the folder, with any missing parents, and checks that files can be made in it.
 void prepare_output_folder(const std::filesystem::path& folder);
+
+/// False if the name is taken.
+bool make_folder(const std::filesystem::path& folder);
+
+/// Removes the temporary files and folders that killed programs left in `folder`.
+void clear_leftovers(const std::filesystem::path& folder);
+
+/// While it lives, other programs wait for their lock on the folder, if its file system has locks.
+class FolderLock {
+ public:
+  explicit FolderLock(const std::filesystem::path& folder);
+  FolderLock(const FolderLock&) = delete;
+  FolderLock& operator=(const FolderLock&) = delete;
+  ~FolderLock();
+
+ private:
+  int descriptor_;
+};
+
+/// A hidden folder for files that are not ready, which is removed with whatever is left in it.
+class StagingFolder {
+ public:
+  StagingFolder() = default;
+  StagingFolder(const StagingFolder&) = delete;
+  StagingFolder& operator=(const StagingFolder&) = delete;
+  ~StagingFolder();
+
+  /// Prepares `parent`, clears its leftovers, and makes the folder in it.
+  void create(const std::filesystem::path& parent);
+  const std::filesystem::path& path() const { return path_; }
+
+ private:
+  std::filesystem::path path_;
+  std::optional<FolderLock> lock_;  ///< Shows that it is in use, also to a program in another container.
+};
 
 /// A buffered file that appears under its name only once it is complete. Until then, an older file stays as it is.
 class OutputFile {

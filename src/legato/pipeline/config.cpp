@@ -15,6 +15,7 @@ std::vector<Option> describe(OutputOptions& o) {
       {"output.scans", &o.scans, "", "Write each deskewed scan, as scans/TIME.pcd"},
       {"output.map_ply", &o.map_ply, "", "Write map.ply"},
       {"output.map_pcd", &o.map_pcd, "", "Write map.pcd"},
+      {"output.map_las", &o.map_las, "", "Write map.las, as LAS 1.4; with GNSS it is in UTM coordinates"},
       {"output.map_voxel", &o.map_voxel, "m", "Voxel size of the output map, which keeps one point per voxel", 1e-3,
        100},
       {"output.map_points", &o.map_points, "", "Points sampled from each scan for the output map; 0 is all", 0, 1e8},
@@ -47,6 +48,7 @@ void Config::load(const std::filesystem::path& file) {
   }
   Config changed = *this;
   read_yaml(describe(changed), read_text(file), file.string());
+  changed.files.push_back(std::filesystem::absolute(file));
   *this = changed;
 }
 

@@ -23,6 +23,7 @@ struct OutputOptions {
   int map_points = 8000;
   bool report = true;
   std::string truth{};
+  bool map_las = false;
 };
 
 std::vector<Option> describe(OutputOptions& options);
@@ -42,6 +43,7 @@ struct Config {
   RecordingOptions input{};
   OutputOptions output{};
   MappingOptions mapping{};
+  std::vector<std::filesystem::path> files{};  ///< Those that `load` has read, which a run never overwrites.
 
   /// Sets the options that a YAML file names, and leaves the others.
   void load(const std::filesystem::path& file);

@@ -44,6 +44,43 @@ std::string estimator_name(OdometryOptions options, const Rig& rig) {
   return yaml_value(*std::ranges::find(all, "estimator", &Option::key));
 }
 
+/// All that the run may write.
+std::vector<std::string> output_names(const Config& config) {
+  const OutputOptions& wanted = config.output;
+  std::vector<std::string> names{"trajectory.tum", "states.csv", "config.yaml", "calibration.yaml", "summary.json"};
+  for (const auto& [written, name] :
+       std::initializer_list<std::pair<bool, std::string_view>>{{wanted.kitti, "trajectory.kitti"},
+                                                                {wanted.scans, "scans"},
+                                                                {wanted.map_ply, "map.ply"},
+                                                                {wanted.map_pcd, "map.pcd"},
+                                                                {wanted.map_las, "map.las"},
+                                                                {wanted.report, "report.html"},
+                                                                {!config.input.gnss.empty(), "track.geojson"},
+                                                                {config.mapping.refine, "odometry.tum"},
+                                                                {config.mapping.refine, kKeyframesFile}}) {
+    if (written) names.emplace_back(name);
+  }
+  return names;
+}
+
+/// All that the run may read. A sensor's name is a topic or a table's path, so every text setting counts.
+std::vector<fs::path> input_paths(const fs::path& folder, Config config, std::vector<fs::path> paths) {
+  if (std::error_code ignored; fs::equivalent(folder, config.mapping.in_map, ignored)) {
+    throw InputError(fmt::format(
+        "the output folder {} is the saved map, which is never changed. Give -o another folder", folder.string()));
+  }
+  paths.insert(paths.end(), config.files.begin(), config.files.end());
+  std::vector<std::string> named = config.input.imus;
+  for (const Option& option : describe(config)) {
+    if (const auto* text = std::get_if<std::string*>(&option.value)) named.push_back(**text);
+  }
+  for (const std::string& name : named) {
+    if (std::error_code ignored; fs::is_regular_file(name, ignored)) paths.emplace_back(name);
+  }
+  if (!config.mapping.in_map.empty()) paths.push_back(fs::path(config.mapping.in_map) / kKeyframesFile);
+  return paths;
+}
+
 }  // namespace
 
 Rig as_written(Rig rig) {
@@ -55,16 +92,13 @@ Rig as_written(Rig rig) {
   return rig;
 }
 
-OutputFolder::OutputFolder(fs::path folder, const Config& config, std::vector<fs::path> sources)
-    : folder_(std::move(folder)),
+OutputFolder::OutputFolder(const fs::path& folder, const Config& config, std::vector<fs::path> sources, Origin origin)
+    : origin_(origin),
+      folder_(folder, ResultKind::kRun, output_names(config), input_paths(folder, config, sources)),
       sources_(std::move(sources)),
       config_(config),
       times_(pose_times(config.output)),
       truth_(config.output.truth.empty() ? TrajectoryFile() : read_trajectory(config.output.truth)) {
-  if (std::error_code ignored; fs::equivalent(folder_, config.mapping.in_map, ignored)) {
-    throw InputError(fmt::format(
-        "the output folder {} is the saved map, which is never changed. Give -o another folder", folder_.string()));
-  }
   if (config.mapping.any()) whole_run_.emplace(config);
 }
 
@@ -72,7 +106,7 @@ void OutputFolder::begin(const RecordingOptions& inferred, const Rig& rig,
                          const std::function<Pose(const std::string&)>& lidar_from) {
   config_.input = inferred;
   rig_ = rig;
-  outputs_.emplace(folder_, config_, times_, lidar_from_frame(rig, config_.output.frame, lidar_from));
+  outputs_.emplace(folder_.staging(), config_, times_, lidar_from_frame(rig, config_.output.frame, lidar_from));
   report_ = {};
   if (whole_run_) whole_run_->begin();
 }
@@ -121,32 +155,37 @@ std::vector<report::TruthSample> OutputFolder::measure_error(const Estimation& e
   }
 }
 
-/// summary.json is removed first and written last, so a folder that has one holds the whole of that run.
 void OutputFolder::write(const Estimation& odometry, RunSummary& summary, const RunControl& control) {
   Estimation estimation = odometry;
   if (whole_run_) estimation.correction = whole_run_->solve(odometry, control, summary);
-  std::error_code ignored;
-  if (fs::is_regular_file(folder_ / "summary.json", ignored)) fs::remove(folder_ / "summary.json", ignored);
-  summary.files = outputs_->write(estimation, summary.map_points);
+  const fs::path& staging = folder_.staging();
+  outputs_->write(estimation, summary);
   if (summary.refinement) {
-    outputs_->poses().write_tum(folder_ / summary.files.emplace_back("odometry.tum"),
+    outputs_->poses().write_tum(staging / summary.files.emplace_back("odometry.tum"),
                                 [&](Time time) { return odometry.output_from_world(time); });
-    write_keyframes(folder_ / summary.files.emplace_back(kKeyframesFile), whole_run_->keyframes());
+    write_keyframes(staging / summary.files.emplace_back(kKeyframesFile), whole_run_->keyframes());
   }
-  const auto write_text = [&](const char* name, const std::string& text) {
-    write_file(folder_ / summary.files.emplace_back(name), text);
+  const auto write_text = [&](const std::string& name, const std::string& text) {
+    write_file(staging / summary.files.emplace_back(name), text);
   };
-  write_text("config.yaml", config_.to_yaml());
+  write_text(folder_.settings_name("config.yaml"), config_.to_yaml());
   if (!summary.calibration.empty() || !summary.sensors.other_lidars.empty())
-    write_text("calibration.yaml", calibration_yaml(summary, config_.input));
+    write_text(folder_.settings_name("calibration.yaml"), calibration_yaml(summary, config_.input));
   std::vector<report::TruthSample> errors = measure_error(estimation, summary);
   if (config_.output.report) {
     write_text("report.html",
-               report_.html(sources_.front(), config_, summary, estimation, *outputs_, std::move(errors)));
+               report_.html(sources_.front(), config_, summary, odometry, estimation, *outputs_, std::move(errors)));
   }
   summary.wall_time = std::chrono::duration<double>(std::chrono::steady_clock::now() - began_).count();
   summary.files.emplace_back("summary.json");
-  write_file(folder_ / summary.files.back(), summary_json(summary, sources_));
+  write_file(staging / summary.files.back(), summary_json(summary, sources_));
+
+  using enum ResultFolder::Earlier;
+  const bool finished = summary.complete && summary.poses > 0;
+  const ResultFolder::Placed placed =
+      folder_.commit(summary.files, origin_ == Origin::kLive ? kMoveAside : (finished ? kReplace : kKeepIfFinished));
+  summary.folder = placed.folder;
+  if (!placed.remark.empty()) summary.warnings.push_back({"output-folder", placed.remark});
 }
 
 }  // namespace legato

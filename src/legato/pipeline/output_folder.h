@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "legato/io/trajectory_file.h"
+#include "legato/pipeline/folder/result_folder.h"
 #include "legato/pipeline/outputs.h"
 #include "legato/pipeline/report_output.h"
 #include "legato/pipeline/whole_run.h"
@@ -19,8 +20,12 @@ Rig as_written(Rig rig);
 /// Everything that a run writes, from a recording or from live data. Nothing appears under a final name until `write`.
 class OutputFolder {
  public:
+  /// Live data cannot be run again, so its results move earlier ones aside, where a recording's replace them.
+  enum class Origin : std::uint8_t { kLive, kRecording };
+
   /// Reads the files that the options name. `sources` are what the summary and the report call the input.
-  OutputFolder(std::filesystem::path folder, const Config& config, std::vector<std::filesystem::path> sources);
+  OutputFolder(const std::filesystem::path& folder, const Config& config, std::vector<std::filesystem::path> sources,
+               Origin origin = Origin::kLive);
 
   /// Begins a pass, and forgets any earlier one. `inferred` has what the survey found filled in. `lidar_from` gives the
   /// pose of a named frame in the lidar's, or throws InputError.
@@ -38,7 +43,8 @@ class OutputFolder {
   std::vector<report::TruthSample> measure_error(const Estimation& estimation, RunSummary& summary);
 
   std::chrono::steady_clock::time_point began_ = std::chrono::steady_clock::now();
-  std::filesystem::path folder_;
+  Origin origin_;
+  ResultFolder folder_;
   std::vector<std::filesystem::path> sources_;
   Config config_;  ///< With what was inferred.
   PoseTimes times_;

@@ -1,6 +1,8 @@
 #include "legato/pipeline/outputs.h"
 
-#include <unistd.h>
+#include <fmt/core.h>
+
+#include "legato/pipeline/folder/utm_map.h"
 
 namespace legato {
 
@@ -12,16 +14,11 @@ Outputs::Outputs(const fs::path& folder, const Config& config, PoseTimes times,
       config_(config),
       lidar_from_frame_(lidar_from_frame),
       poses_(folder, std::move(times)),
-      map_(folder, config.output.map_voxel) {
-  if (config.output.scans) {
-    staged_scans_ = folder / (".legato-" + std::to_string(getpid()) + "-scans.partial");
-    prepare_output_folder(staged_scans_);
-  }
-}
+      map_(folder, config.output.map_voxel) {}
 
 Outputs::~Outputs() {
   std::error_code ignored;
-  if (!staged_scans_.empty()) fs::remove_all(staged_scans_, ignored);
+  fs::remove_all(folder_ / "scans", ignored);
 }
 
 void Outputs::add(const Scan& scan, const ScanResult& result) {
@@ -30,7 +27,7 @@ void Outputs::add(const Scan& scan, const ScanResult& result) {
   count(scan, result);
   poses_.add(result, body_from_frame);
   const bool registered = result.health.status == Status::kGood || result.health.status == Status::kDegenerate;
-  if ((wanted.map_ply || wanted.map_pcd || wanted.report) && registered) add_to_map(scan, result);
+  if ((wanted.map_ply || wanted.map_pcd || wanted.map_las || wanted.report) && registered) add_to_map(scan, result);
   if (wanted.scans) stage_scan(scan, result, body_from_frame);
 }
 
@@ -68,7 +65,8 @@ void Outputs::stage_scan(const Scan& scan, const ScanResult& result, const Pose&
     points.push_back({position.x(), position.y(), position.z(), point.intensity});
   }
   const std::string lidar = result.lidar == 0 ? "" : "-lidar" + std::to_string(result.lidar + 1);
-  CloudWriter file(staged_scans_ / (format_time(result.state.time) + lidar + ".pcd"), CloudWriter::Format::kPcd,
+  make_folder(folder_ / "scans");
+  CloudWriter file(folder_ / "scans" / (format_time(result.state.time) + lidar + ".pcd"), CloudWriter::Format::kPcd,
                    points.size(), config_.odometry.max_range);
   file.write(points);
   file.commit();
@@ -123,26 +121,33 @@ void Outputs::correct_map(const Estimation& estimation) {
   });
 }
 
-void Outputs::write_map(const std::string& name, CloudWriter::Format format, const Estimation& estimation) {
+double Outputs::map_reach(const Estimation& estimation) const {
   double shift = 0;
   for (const Georeference::Anchor& anchor : estimation.georeference.anchors)
     shift = std::max(shift, anchor.earth_from_world.translation().norm());
-  CloudWriter file(folder_ / name, format, final_map().size(), final_map().reach() + shift);
+  return final_map().reach() + (corrected_ ? 0 : shift);
+}
+
+void Outputs::write_map(const std::string& name, CloudWriter::Format format, const Estimation& estimation) {
+  CloudWriter file(folder_ / name, format, final_map().size(), map_reach(estimation));
   read_map(estimation, [&file](std::span<const CloudPoint> points) { file.write(points); });
   file.commit();
 }
 
-void Outputs::commit_scans() const {
-  prepare_output_folder(folder_ / "scans");
-  for (const fs::directory_entry& scan : fs::directory_iterator(staged_scans_)) {
-    fs::rename(scan.path(), folder_ / "scans" / scan.path().filename());
+void Outputs::write_las_map(const std::string& name, const Estimation& estimation) {
+  const CloudReader read = [&](const auto& take) { read_map(estimation, take); };
+  if (estimation.georeference.anchors.empty() || !config_.mapping.in_map.empty()) {
+    write_las(folder_ / name, read, "", first_stamp_);
+  } else {
+    write_utm_las(folder_ / name, read, *estimation.sensors.gnss->origin, first_stamp_);
   }
 }
 
-std::vector<std::string> Outputs::write(const Estimation& estimation, std::int64_t& map_points) {
+void Outputs::write(const Estimation& estimation, RunSummary& summary) {
   const OutputWorld world = [&](Time time) { return estimation.output_from_world(time); };
   const OutputOptions& wanted = config_.output;
-  std::vector<std::string> names;
+  std::vector<std::string>& names = summary.files;
+  names.clear();
   poses_.write_tum(folder_ / names.emplace_back("trajectory.tum"), world);
   if (wanted.kitti) poses_.write_kitti(folder_ / names.emplace_back("trajectory.kitti"), world);
   poses_.write_states(folder_ / names.emplace_back("states.csv"), world);
@@ -152,15 +157,18 @@ std::vector<std::string> Outputs::write(const Estimation& estimation, std::int64
     poses_.write_geojson(folder_ / names.emplace_back("track.geojson"), config_.mapping.in_map.empty() ? world : earth,
                          *estimation.sensors.gnss->origin);
   }
-  if (wanted.scans) {
-    commit_scans();
-    names.emplace_back("scans");
-  }
+  if (wanted.scans) make_folder(folder_ / names.emplace_back("scans"));
   correct_map(estimation);
-  map_points = static_cast<std::int64_t>(final_map().size());
+  summary.map_points = static_cast<std::int64_t>(final_map().size());
   if (wanted.map_ply) write_map(names.emplace_back("map.ply"), CloudWriter::Format::kPly, estimation);
   if (wanted.map_pcd) write_map(names.emplace_back("map.pcd"), CloudWriter::Format::kPcd, estimation);
-  return names;
+  if (wanted.map_las) write_las_map(names.emplace_back("map.las"), estimation);
+  if (const double reach = map_reach(estimation); wanted.map_pcd && reach > CloudWriter::kFloatReach) {
+    summary.warnings.push_back(
+        {"map-precision", fmt::format("map.pcd has 4-byte coordinates, which {:.1f} km from the origin are {:.0f} mm "
+                                      "apart. For finer ones, use map.ply or --las.",
+                                      reach / 1e3, 1e3 * std::ldexp(1.0, std::ilogb(reach) - 23))});
+  }
 }
 
 }  // namespace legato

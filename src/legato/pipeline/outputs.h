@@ -12,7 +12,7 @@
 
 namespace legato {
 
-/// The trajectory, map and scans of one pass. Nothing appears under a final name until `write`.
+/// The trajectory, map and scans of one pass. They are written to a staging folder.
 class Outputs {
  public:
   /// Poses are those of a frame fixed to the lidar, if `lidar_from_frame` is given, and else the body's.
@@ -25,8 +25,8 @@ class Outputs {
   void add(const Scan& scan, const ScanResult& result);
   /// The counts, the duration, the distance and whether tracking was lost.
   RunSummary summary() const;
-  /// Writes the files in the world of the outputs, the smallest first, and returns their names and the map's size.
-  std::vector<std::string> write(const Estimation& estimation, std::int64_t& map_points);
+  /// Writes the files in the world of the outputs, and gives the summary their names and the map's size.
+  void write(const Estimation& estimation, RunSummary& summary);
   /// Passes all of the map's points to `take`, in that world. Nothing can be added afterwards.
   void read_map(const Estimation& estimation, const std::function<void(std::span<const CloudPoint>)>& take);
 
@@ -42,10 +42,10 @@ class Outputs {
   void correct_map(const Estimation& estimation);
   const MapWriter& final_map() const { return corrected_ ? *corrected_ : map_; }
   void write_map(const std::string& name, CloudWriter::Format format, const Estimation& estimation);
-  void commit_scans() const;
+  void write_las_map(const std::string& name, const Estimation& estimation);
+  double map_reach(const Estimation& estimation) const;
 
   std::filesystem::path folder_;
-  std::filesystem::path staged_scans_;
   Config config_;
   std::optional<Pose> lidar_from_frame_;
   PoseOutput poses_;

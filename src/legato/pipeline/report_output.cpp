@@ -103,7 +103,7 @@ void ReportOutput::add(const ScanResult& result) {
 }
 
 std::string ReportOutput::html(const std::filesystem::path& recording, const Config& config, const RunSummary& summary,
-                               const Estimation& estimation, Outputs& outputs,
+                               const Estimation& odometry, const Estimation& estimation, Outputs& outputs,
                                std::vector<report::TruthSample> truth) const {
   const std::vector<Point> points = sample_evenly(outputs, estimation, summary.map_points, kMapPoints);
   report::RunReport run{.recording = recording.string(),
@@ -115,9 +115,27 @@ std::string ReportOutput::html(const std::filesystem::path& recording, const Con
                         .setup = setup_of(config, summary),
                         .notes = summary.notes,
                         .config = config.to_yaml(),
-                        .lidars = lidars_};
+                        .lidars = lidars_,
+                        .start = outputs.first_stamp()};
+  if (summary.refinement) run.refined = report::Refined{.loops = summary.refinement->loops};
+  if (const std::optional<Localisation>& found = summary.localisation) {
+    run.not_localised = !found->found_after;
+    if (found->found_after) {
+      run.facts = {{"Found in the map after", fmt::format("{:.1f} s", *found->found_after)},
+                   {"Fitted the map", fmt::format("{:.0f} %", 100 * found->fitted_fraction)}};
+    }
+  }
+  // In a saved map's frame, the path before refining is drawn from the same start.
+  const Pose shown_from_odometry =
+      summary.localisation ? estimation.output_from_world(*run.start) * odometry.output_from_world(*run.start).inverse()
+                           : Pose::Identity();
   for (const Entry& entry : entries_) {
     report::RunSample& sample = run.samples.emplace_back(entry.sample);
+    if (run.refined) {
+      const Vector3 before =
+          shown_from_odometry * odometry.output_from_world(sample.time) * Vector3(sample.position.data());
+      run.refined->before.push_back({before.x(), before.y(), before.z()});
+    }
     const Vector3 position = estimation.output_from_world(sample.time) * Vector3(sample.position.data());
     sample.position = {position.x(), position.y(), position.z()};
     sample.milliseconds = estimation.scan_ms.at(entry.index);

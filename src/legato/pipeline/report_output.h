@@ -15,8 +15,10 @@ class ReportOutput {
   static constexpr size_t kMapPoints = 400'000;
 
   void add(const ScanResult& result);
+  /// `estimation` is `odometry` with any correction into a refined or a saved map.
   std::string html(const std::filesystem::path& recording, const Config& config, const RunSummary& summary,
-                   const Estimation& estimation, Outputs& outputs, std::vector<report::TruthSample> truth) const;
+                   const Estimation& odometry, const Estimation& estimation, Outputs& outputs,
+                   std::vector<report::TruthSample> truth) const;
 
  private:
   struct Entry {

@@ -43,19 +43,27 @@ class ProgressSource : public MeasurementSource {
   std::exception_ptr& failure_;
 };
 
+std::string name_of_recording(const fs::path& path) {
+  constexpr size_t kLongestName = 200;
+  fs::path whole = fs::absolute(path.empty() ? "." : path).lexically_normal();
+  if (!whole.has_filename() || whole.filename() == "metadata.yaml") whole = whole.parent_path();
+  std::error_code ignored;
+  return (fs::is_directory(whole, ignored) ? whole.filename() : whole.stem()).string().substr(0, kLongestName);
+}
+
 class Run {
  public:
   Run(const std::vector<fs::path>& paths, const fs::path& folder, const Config& config, const RunControl& control)
       : paths_(paths),
         config_(config),
         control_(control),
-        folder_(folder, config, paths),
+        folder_(folder, config, paths, OutputFolder::Origin::kRecording),
         recording_(std::in_place, paths, config.input) {}
 
   RunSummary execute() {
     if (control_.note) std::ranges::for_each(recording_->notes(), control_.note);
     const Stream stream{.open = [this] { return begin_pass(); },
-                        .add = [this](const Scan& scan, const ScanResult& result) { folder_.add(scan, result); },
+                        .add = [this](const Scan& scan, const ScanResult& result) { add(scan, result); },
                         .discard = [this] { recording_.emplace(paths_, config_.input); },
                         .stop = control_.stop};
     OdometryOptions options = config_.odometry;
@@ -75,6 +83,11 @@ class Run {
   }
 
  private:
+  void add(const Scan& scan, const ScanResult& result) {
+    folder_.add(scan, result);
+    if (control_.result) control_.result(scan, result);
+  }
+
   std::unique_ptr<MeasurementSource> begin_pass() {
     folder_.begin(recording_->options(), recording_->rig(),
                   [this](const std::string& frame) { return recording_->lidar_from(frame); });
@@ -102,11 +115,11 @@ RunSummary run(const std::vector<fs::path>& recording, const fs::path& folder, c
   validate(describe(checked));
   std::error_code ignored;
   const bool existed = fs::exists(folder, ignored);
-  prepare_output_folder(folder);
+  const fs::path place = folder.empty() ? make_fresh_folder(name_of_recording(recording.front())) : folder;
   try {
-    return Run(recording, folder, config, control).execute();
+    return Run(recording, place, config, control).execute();
   } catch (...) {
-    if (!existed) fs::remove(folder, ignored);  // Only if it is empty.
+    if (!existed) fs::remove(place, ignored);  // Only if it is empty.
     throw;
   }
 }

@@ -31,6 +31,8 @@ struct RunControl {
   std::function<void(const Progress&)> progress{};
   /// Asked as often, likewise. Once it returns true, the outputs are written for the scans so far.
   std::function<bool()> stop{};
+  /// Takes each scan with the odometry's final estimate, in order. Its index starts again in a second pass.
+  std::function<void(const Scan&, const ScanResult&)> result{};
 };
 
 /// Wall time in Odometry for one scan, in ms, leaving out the first scans (initialisation).
@@ -77,9 +79,11 @@ struct RunSummary {
   SensorEstimates sensors{};
   std::optional<Refinement> refinement{};
   std::optional<Localisation> localisation{};
+  std::filesystem::path folder{};  ///< Where the files are.
 };
 
-/// Runs a recording, given as one or more paths, through odometry and writes the outputs to `folder`.
+/// Runs a recording, given as one or more paths, through odometry and writes the outputs to `folder`, or to a new one
+/// named after the recording if that is empty. No input is overwritten, and a finished run only by a finished one.
 ///
 /// Throws InputError for a bad recording, option or folder, and std::system_error if a write fails. If reading fails
 /// part of the way through, the outputs so far are written first.

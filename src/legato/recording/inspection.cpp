@@ -70,6 +70,13 @@ void add_stream(const io::Source& source, const Stream& stream, const std::strin
   }
 }
 
+/// The survey's rates are of the first seconds. The topics' own, of the whole recording, are the ones to show.
+void drop_rate(std::string& note) {
+  const size_t unit = note.find(" Hz"), begin = note.rfind(", at ", unit);
+  if (unit != std::string::npos && begin != std::string::npos && note.find(' ', begin + 5) == unit)
+    note.erase(begin, unit + 3 - begin);
+}
+
 void add_reading(io::Source& source, const RecordingOptions& options, bool everything, Inspection& inspection) {
   const ingest::Plan plan = ingest::survey(source, options);
   inspection.options = plan.options;
@@ -92,6 +99,7 @@ void add_reading(io::Source& source, const RecordingOptions& options, bool every
     }
   }
   inspection.notes = stream.sequencer().notes();
+  std::ranges::for_each(inspection.notes, drop_rate);
   std::vector<Warning> warnings = stream.sequencer().warnings();
   for (const auto& input : stream.sequencer().inputs()) {
     if (!inspection.decoded_seconds) break;

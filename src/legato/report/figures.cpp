@@ -17,7 +17,7 @@ using Json = nlohmann::json;
 
 constexpr size_t kMaxSeriesPoints = 4500;
 constexpr size_t kMaxPlottedPathPoints = 3000;
-constexpr size_t kMaxScenePathPoints = 40'000;
+constexpr size_t kMaxScenePathPoints = 1 << 16;
 constexpr size_t kMaxMapPoints = 400'000;
 
 static_assert(std::endian::native == std::endian::little, "the page's script reads little-endian numbers");
@@ -48,6 +48,10 @@ Json store(std::string& numbers, const Path& path, const std::vector<size_t>& in
     for (const double coordinate : path[i]) chosen.push_back(narrow(coordinate));
   }
   return store(numbers, chosen);
+}
+
+Json store_evenly(std::string& numbers, const Path& path, size_t limit) {
+  return store(numbers, path, even_sample(path.size(), limit));
 }
 
 std::string dump(const Json& spec) { return spec.dump(-1, ' ', false, Json::error_handler_t::replace); }
@@ -145,25 +149,40 @@ void Page::plot(const BoxPlot& plot) {
 void Page::plot(const PathPlot& plot) {
   if (plot.values.size() != plot.path.size()) throw std::invalid_argument("a path needs one value for each point");
   const std::vector<size_t> indices = outline(plot.values, kMaxPlottedPathPoints);
-  const std::vector<size_t> of_reference = even_sample(plot.reference.size(), kMaxPlottedPathPoints);
+  Json others = Json::array();
+  for (const auto& [name, path] : plot.others)
+    others.push_back({{"name", name}, {"path", store_evenly(numbers_, path, kMaxPlottedPathPoints)}});
   add_figure("path", plot.title,
              dump({{"label", plot.value_label},
+                   {"axes", plot.axes},
                    {"path", store(numbers_, plot.path, indices)},
                    {"values", store(numbers_, plot.values, indices)},
-                   {"reference", store(numbers_, plot.reference, of_reference)}}));
+                   {"reference", store_evenly(numbers_, plot.reference, kMaxPlottedPathPoints)},
+                   {"referenceLabel", plot.reference_label},
+                   {"others", others},
+                   {"loops", store_evenly(numbers_, plot.loops, plot.loops.size())}}));
 }
 
 void Page::scene(const Scene& scene) {
+  if (scene.moments.size() != scene.path.size()) throw std::invalid_argument("a path needs one moment for each point");
   const std::vector<size_t> indices = even_sample(scene.path.size(), kMaxScenePathPoints);
-  const std::vector<size_t> of_reference = even_sample(scene.reference.size(), kMaxScenePathPoints);
-  std::vector<std::uint8_t> troubled;
-  for (const size_t i : indices) troubled.push_back(i < scene.troubled.size() && scene.troubled[i] ? 1 : 0);
+  std::vector<float> times;
+  std::vector<std::uint8_t> statuses, segments;  // Only a change of segment is of interest.
+  for (const size_t i : indices) {
+    times.push_back(narrow(scene.moments[i].time));
+    statuses.push_back(scene.moments[i].status);
+    segments.push_back(static_cast<std::uint8_t>(scene.moments[i].segment));
+  }
   has_scene_ = true;
   add_figure("scene", "",
              dump({{"map", describe_map(numbers_, scene.map)},
                    {"path", store(numbers_, scene.path, indices)},
-                   {"troubled", store(numbers_, troubled)},
-                   {"reference", store(numbers_, scene.reference, of_reference)}}));
+                   {"times", store(numbers_, times)},
+                   {"statuses", store(numbers_, statuses)},
+                   {"segments", store(numbers_, segments)},
+                   {"reference", store_evenly(numbers_, scene.reference, kMaxScenePathPoints)},
+                   {"unrefined", store_evenly(numbers_, scene.unrefined, kMaxScenePathPoints)},
+                   {"loops", store_evenly(numbers_, scene.loops, scene.loops.size())}}));
 }
 
 }  // namespace legato::report

@@ -19,6 +19,8 @@ std::string table_row(std::string_view tag, const std::vector<std::string>& cell
   return row + "</tr>\n";
 }
 
+constexpr std::string_view kFooter = "<footer>Made by legato ";
+
 // The policy makes the browser itself refuse any request.
 constexpr std::string_view kHead = R"(<!DOCTYPE html>
 <html lang="en">
@@ -32,6 +34,8 @@ constexpr std::string_view kHead = R"(<!DOCTYPE html>
 
 }  // namespace
 
+bool is_page(std::string_view html) { return html.find(kFooter) != std::string_view::npos; }
+
 Page::Page(std::string_view title, std::string_view subtitle) : title_(title) {
   add_block("<header>" + element("h1", title) + (subtitle.empty() ? "" : element("p", subtitle)) + "</header>");
 }
@@ -40,10 +44,21 @@ void Page::section(std::string_view heading) { add_block(element("h2", heading))
 
 void Page::text(std::string_view paragraph) { add_block(element("p", paragraph)); }
 
-void Page::notice(Tone tone, std::string_view heading, std::string_view paragraph) {
+void Page::notice(Tone tone, std::string_view heading, std::string_view paragraph, const std::vector<Span>& when) {
   constexpr std::array<std::string_view, 3> kClasses{"good", "warning", "bad"};
-  add_block(fmt::format(R"(<div class="notice {}">{}{}</div>)", kClasses.at(static_cast<size_t>(tone)),
-                        element("strong", heading), element("p", paragraph)));
+  std::string buttons;
+  for (const Span& span : when) {
+    buttons += fmt::format(R"(<button data-begin="{:.3f}" data-end="{:.3f}">{}</button>)", span.begin, span.end,
+                           escape_html(span.label));
+  }
+  add_block(fmt::format(R"(<div class="notice {}">{}{}{}</div>)", kClasses.at(static_cast<size_t>(tone)),
+                        element("strong", heading), element("p", paragraph), buttons));
+}
+
+void Page::finding(std::string_view found, std::string_view paper) {
+  add_block(fmt::format(R"(<div class="finding"><div><strong>Found here</strong>{}</div>)"
+                        "<div><strong>In the paper</strong>{}</div></div>",
+                        element("p", found), element("p", paper)));
 }
 
 void Page::facts(const std::vector<Fact>& facts) {
@@ -87,7 +102,7 @@ std::string Page::html() const {
   out += body_;
   if (in_figures_) out += "</div>\n";
   out += "<noscript><p>The figures need JavaScript.</p></noscript>\n";
-  out += fmt::format("<footer>Made by legato {}</footer>\n</main>\n", version());
+  out += fmt::format("{}{}</footer>\n</main>\n", kFooter, version());
   out += R"(<script id="numbers" type="application/octet-stream">)";
   append_base64(out, numbers_);
   out += fmt::format("</script>\n<!--\n{}-->\n", assets::kLicences);

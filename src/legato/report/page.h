@@ -70,15 +70,27 @@ struct PathPlot {
   Path path{};
   std::vector<double> values{};
   std::string value_label{};
-  Path reference{};  ///< Drawn in grey, as the truth.
+  Path reference{};  ///< Drawn in grey.
+  std::string reference_label = "truth";
+  std::vector<std::pair<std::string, Path>> others{};  ///< Further paths, by name, each in one colour.
+  Path loops{};                                        ///< Pairs of points to join.
+  std::array<std::string, 2> axes{"x (m)", "y (m)"};
 };
 
 /// A 3D view, z up, that can be rotated and zoomed. Large maps and long paths are downsampled.
 struct Scene {
   std::span<const Point> map{};
   Path path{};
-  std::vector<bool> troubled{};  ///< For each point of the path, whether to mark it; may be empty.
+  /// One for each point of the path.
+  struct Moment {
+    double time = 0;
+    std::uint8_t status = 0;  ///< As Status: good, degenerate, coasting or lost.
+    int segment = 0;
+  };
+  std::vector<Moment> moments{};
   Path reference{};
+  Path unrefined{};
+  Path loops{};  ///< Pairs of points to join.
 };
 
 struct Table {
@@ -100,8 +112,10 @@ class Page {
 
   void section(std::string_view heading);
   void text(std::string_view paragraph);
-  /// A coloured box.
-  void notice(Tone tone, std::string_view heading, std::string_view paragraph);
+  /// A coloured box. Each of `when` is a button that takes the 3D view and the linked plots to that time.
+  void notice(Tone tone, std::string_view heading, std::string_view paragraph, const std::vector<Span>& when = {});
+  /// What a study found, beside what the paper reports.
+  void finding(std::string_view found, std::string_view paper);
   /// A row of headline figures.
   void facts(const std::vector<Fact>& facts);
   void table(const Table& table);
@@ -124,5 +138,8 @@ class Page {
   bool in_figures_ = false;
   bool has_scene_ = false;
 };
+
+/// Whether a file's content is a Page of any version.
+bool is_page(std::string_view html);
 
 }  // namespace legato::report

@@ -58,16 +58,20 @@ Series with_breaks(const Series& series) {
   return result;
 }
 
+double seconds_into(const RunReport& run, Time time) {
+  return to_seconds(time - run.start.value_or(run.samples.front().time));
+}
+
 /// The run's clock, in seconds from its first scan, and what is marked on it.
 class Timeline {
  public:
-  explicit Timeline(const RunReport& run) : samples_(run.samples) {
+  explicit Timeline(const RunReport& run) : run_(run), samples_(run.samples) {
     for (const RunSample& sample : samples_) times_.push_back(seconds(sample.time));
     period_ = median_step(times_, 0.1);
     find_spans(run.warnings);
   }
 
-  double seconds(Time time) const { return to_seconds(time - samples_.front().time); }
+  double seconds(Time time) const { return seconds_into(run_, time); }
   double duration() const { return seconds(samples_.back().time); }
   double period() const { return period_; }
 
@@ -123,6 +127,7 @@ class Timeline {
     }
   }
 
+  const RunReport& run_;
   const std::vector<RunSample>& samples_;
   std::vector<double> times_;
   double period_ = 0;
@@ -140,6 +145,31 @@ bool lacked_scans(const RunReport& run) {
   return std::ranges::adjacent_find(times, [&](double a, double b) { return b - a > longest; }) != times.end();
 }
 
+/// The first of a warning's spans, and the longest of the others.
+std::vector<Span> places_of(const RunReport& run, std::vector<Interval> when) {
+  constexpr size_t kMostPlaces = 8;
+  if (run.samples.empty()) return {};
+  if (when.size() > kMostPlaces) {
+    std::stable_sort(when.begin() + 1, when.end(),
+                     [](const Interval& a, const Interval& b) { return a.end - a.begin > b.end - b.begin; });
+    when.resize(kMostPlaces);
+    std::ranges::sort(when, {}, &Interval::begin);
+  }
+  std::vector<Span> places;
+  for (const Interval& span : when) {
+    const double begin = std::max(0.0, seconds_into(run, span.begin));
+    places.push_back({fmt::format("Show {:.1f} s", begin), begin, std::max(begin, seconds_into(run, span.end))});
+  }
+  return places;
+}
+
+/// As the warning tells it, if there is one.
+double lost_at(const RunReport& run, const RunSample& first_lost) {
+  const auto warning = std::ranges::find(run.warnings, "tracking-lost", &Warning::code);
+  const bool told = warning != run.warnings.end() && !warning->when.empty();
+  return std::max(0.0, seconds_into(run, told ? warning->when.front().begin : first_lost.time));
+}
+
 void add_verdict(Page& page, const RunReport& run) {
   const std::vector<RunSample>& samples = run.samples;
   const auto count = [&](Status status) { return std::ranges::count(samples, status, &RunSample::status); };
@@ -154,8 +184,11 @@ void add_verdict(Page& page, const RunReport& run) {
 
   if (samples.empty()) {
     page.notice(Tone::kBad, "No scan was estimated", "There is no trajectory and no map.");
+  } else if (run.not_localised) {
+    page.notice(Tone::kBad, "The sensor was never found in the saved map",
+                "The poses and the map below are the odometry's, and are not in the saved map's frame.");
   } else if (lost != samples.end()) {
-    page.notice(Tone::kBad, fmt::format("Tracking was lost at {:.1f} s", to_seconds(lost->time - samples.front().time)),
+    page.notice(Tone::kBad, fmt::format("Tracking was lost at {:.1f} s", lost_at(run, *lost)),
                 "Do not trust the path after that time to line up with the path before it. " + detail);
   } else if (coasting > 0 || lacked_scans(run)) {
     page.notice(Tone::kWarning, "The pose coasted without the lidar for part of the run", detail);
@@ -166,7 +199,8 @@ void add_verdict(Page& page, const RunReport& run) {
   }
   if (run.interrupted) page.notice(Tone::kWarning, "The run was stopped early", "This is the part that was finished.");
   for (const Warning& warning : run.warnings) {
-    page.notice(warning.code == "tracking-lost" ? Tone::kBad : Tone::kWarning, warning.code, warning.message);
+    const bool bad = warning.code == "tracking-lost" || warning.code == "not-localised";
+    page.notice(bad ? Tone::kBad : Tone::kWarning, warning.code, warning.message, places_of(run, warning.when));
   }
 }
 
@@ -181,28 +215,82 @@ void add_facts(Page& page, const RunReport& run, const Timeline& timeline) {
     const bool tracked = sample.status == Status::kGood || sample.status == Status::kDegenerate;
     if (tracked) top_speed = std::max<double>(top_speed, sample.speed);
   }
-  std::vector<Fact> facts{{"Duration", duration_text(timeline.duration() + timeline.period())},
-                          {"Distance", length_text(distance)},
-                          {"Top speed", fmt::format("{:.1f} m/s", top_speed)},
-                          {"Scans", std::to_string(run.samples.size())},
-                          {"Time a scan", fmt::format("{:.1f} ms", run.ms_per_scan)}};
+  std::vector<Fact> facts{
+      {"Duration", duration_text(to_seconds(run.samples.back().time - run.samples.front().time) + timeline.period())},
+      {"Distance", length_text(distance)},
+      {"Top speed", fmt::format("{:.1f} m/s", top_speed)},
+      {"Scans", std::to_string(run.samples.size())},
+      {"Time a scan", fmt::format("{:.1f} ms", run.ms_per_scan)}};
   if (!run.truth.empty()) {
     double squares = 0;
     for (const TruthSample& truth : run.truth) squares += truth.position_error * truth.position_error;
     facts.push_back({"Position error (RMS)", length_text(std::sqrt(squares / static_cast<double>(run.truth.size())))});
   }
+  if (run.refined) facts.push_back({"Loops closed", std::to_string(run.refined->loops.size())});
+  facts.insert(facts.end(), run.facts.begin(), run.facts.end());
   page.facts(facts);
+}
+
+size_t sample_at(const RunReport& run, Time time) {
+  const auto after = std::ranges::lower_bound(run.samples, time, {}, &RunSample::time);
+  return std::min<size_t>(after - run.samples.begin(), run.samples.size() - 1);
+}
+
+/// The refined positions at both ends of each loop.
+Path loop_ends(const RunReport& run) {
+  Path ends;
+  for (const Interval& loop : run.refined->loops) {
+    for (const Time time : {loop.begin, loop.end}) ends.push_back(run.samples[sample_at(run, time)].position);
+  }
+  return ends;
 }
 
 void add_scene(Page& page, const RunReport& run) {
   Scene scene{.map = run.map};
   for (const RunSample& sample : run.samples) {
     scene.path.push_back(sample.position);
-    scene.troubled.push_back(sample.status != Status::kGood);
+    scene.moments.push_back({seconds_into(run, sample.time), static_cast<std::uint8_t>(sample.status), sample.segment});
   }
   for (const TruthSample& truth : run.truth) scene.reference.push_back(truth.position);
+  if (run.refined) {
+    scene.unrefined = run.refined->before;
+    scene.loops = loop_ends(run);
+  }
   page.section("Map and path");
   page.scene(scene);
+}
+
+void add_refinement(Page& page, const RunReport& run, const Timeline& timeline) {
+  const Refined& refined = *run.refined;
+  PathPlot path{.title = "The path after refining, and before",
+                .value_label = "Correction (m)",
+                .reference = refined.before,
+                .reference_label = "before",
+                .loops = loop_ends(run)};
+  Series risen{"upwards"};
+  for (size_t i = 0; i < run.samples.size(); ++i) {
+    const Vector3 correction = Vector3(run.samples[i].position.data()) - Vector3(refined.before.at(i).data());
+    path.path.push_back(run.samples[i].position);
+    path.values.push_back(correction.norm());
+    risen.x.push_back(timeline.seconds(run.samples[i].time));
+    risen.y.push_back(correction.z());
+  }
+  LinePlot plot = timeline.plot("Correction", {"m"}, {{"distance", risen.x, path.values}, risen});
+  Series closures{.name = "a loop closes", .stroke = Stroke::kDots, .colour = 3};
+  for (const Interval& loop : refined.loops) {
+    const size_t i = sample_at(run, std::max(loop.begin, loop.end));
+    closures.x.push_back(risen.x[i]);
+    closures.y.push_back(path.values[i]);
+  }
+  if (!closures.x.empty()) plot.series.push_back(closures);
+  page.section("Refinement");
+  page.text(fmt::format("{} The largest correction of the odometry is {}.",
+                        refined.loops.empty()
+                            ? "No loop was closed."
+                            : counted(refined.loops.size(), "loop") + " joined two visits to one place.",
+                        length_text(std::ranges::max(path.values))));
+  page.plot(path);
+  page.plot(plot);
 }
 
 void add_errors(Page& page, const RunReport& run, const Timeline& timeline) {
@@ -221,7 +309,8 @@ void add_errors(Page& page, const RunReport& run, const Timeline& timeline) {
   page.section("Error against the truth");
   page.text("After the rigid alignment that best fits the positions.");
   page.plot(timeline.plot("Position error", {.label = unit, .min = 0}, {position}));
-  page.plot(timeline.plot("Rotation error", {.label = "deg", .min = 0}, {rotation}));
+  if (!std::isnan(rotation.y.front()))  // A truth may have positions only.
+    page.plot(timeline.plot("Rotation error", {.label = "deg", .min = 0}, {rotation}));
   page.plot(path);
 }
 
@@ -331,6 +420,7 @@ std::string to_html(const RunReport& run) {
     const Timeline timeline(run);
     add_facts(page, run, timeline);
     add_scene(page, run);
+    if (run.refined) add_refinement(page, run, timeline);
     if (!run.truth.empty()) add_errors(page, run, timeline);
     add_motion(page, run, timeline);
     add_other_sensors(page, run, timeline);

@@ -56,6 +56,12 @@ struct LidarSample {
   float residual = 0;  ///< m
 };
 
+/// What refining the whole run changed.
+struct Refined {
+  Path before{};                  ///< The odometry's position at each sample.
+  std::vector<Interval> loops{};  ///< The times of two visits to one place.
+};
+
 struct RunReport {
   std::string recording{};  ///< Its path.
   std::vector<RunSample> samples{};
@@ -68,6 +74,10 @@ struct RunReport {
   std::vector<std::string> notes{};  ///< What was inferred, one sentence each.
   std::string config{};              ///< The settings, as YAML.
   std::vector<std::vector<LidarSample>> lidars{};  ///< Shown if there are several.
+  std::optional<Time> start{};  ///< Where the warnings' times count from; by default the first sample.
+  std::optional<Refined> refined{};
+  bool not_localised = false;  ///< A saved map was given, and the sensor was never found in it.
+  std::vector<Fact> facts{};   ///< Further headline figures.
 };
 
 /// The content of report.html: under 15 MB however long the run.

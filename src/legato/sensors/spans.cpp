@@ -20,8 +20,11 @@ void Spans::add(Interval span, Time join) {
 
 std::string Spans::describe(Time origin) const {
   const double first = std::max(0.0, to_seconds(spans_.front().begin - origin));
-  if (count_ == 1) return fmt::format("for {:.1f} s from {:.1f} s", to_seconds(total_), first);
-  return fmt::format("{} times, for {:.1f} s in all, first at {:.1f} s", count_, to_seconds(total_), first);
+  const double total = to_seconds(total_);
+  const std::string length = total < 0.0995 ? fmt::format("{:.2g} ms", 1e3 * total) : fmt::format("{:.1f} s", total);
+  if (count_ == 1)
+    return total > 0 ? fmt::format("for {} from {:.1f} s", length, first) : fmt::format("at {:.1f} s", first);
+  return fmt::format("{} times, {}first at {:.1f} s", count_, total > 0 ? "for " + length + " in all, " : "", first);
 }
 
 void Spans::warn(const char* code, std::string_view fault, std::string_view advice, Time origin,

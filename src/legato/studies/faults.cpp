@@ -56,6 +56,22 @@ std::vector<Fault> all_faults() {
 
 bool any_lost(const std::vector<Score>& scores) { return std::ranges::any_of(scores, &Score::lost); }
 
+std::string faults_finding(const std::vector<Fault>& faults) {
+  std::array<int, 2> held{}, better{};
+  for (const Fault& fault : faults) {
+    std::array<double, 2> errors{};
+    for (size_t e = 0; e < 2; ++e) {
+      held[e] += any_lost(fault.scores[e]) ? 0 : 1;
+      errors[e] = any_lost(fault.scores[e]) ? INFINITY : pooled(fault.scores[e], &Score::position);
+    }
+    for (size_t e = 0; e < 2; ++e) better[e] += 2 * errors[e] < errors[1 - e] ? 1 : 0;
+  }
+  return fmt::format(
+      "lio kept tracking in {} of {} cases, and imu-input in {}. lio had less than half of the other's error, or "
+      "tracked alone, in {}, and imu-input in {}.",
+      held[0], faults.size(), held[1], better[0], better[1]);
+}
+
 report::Table tabulate(const std::vector<Fault>& faults) {
   report::Table table{{"Case", "Fault", "lio", "imu-input", "lio's warnings"}};
   for (const Fault& fault : faults) {
@@ -136,6 +152,9 @@ Output faults(const FaultsOptions& options, const Control& control) {
   }
   WriteUp write_up("Faults", fmt::format("Simulated: {} × {:g} s of each case, from seed {}.", options.sequences,
                                          SimulationOptions().duration, options.seed));
+  write_up.finding(faults_finding(chosen),
+                   "It argues that an IMU as an input leaves no clear way to propagate the state when the IMU drops "
+                   "out, and suits several asynchronous IMUs badly. It has no experiment with a failing sensor.");
   write_up.table(
       "Position error",
       "RMSE in mm over the mid-scan poses of all sequences, each aligned rigidly with its truth. The scene is "

@@ -5,6 +5,8 @@
 namespace legato::study {
 
 struct FaultsOptions {
+  static constexpr const char* kName = "faults";
+
   int sequences = 3;  ///< For each fault. Their seeds count up from `seed`.
   int seed = 1;
   std::vector<std::string> faults{};  ///< The rows to make; all if empty.

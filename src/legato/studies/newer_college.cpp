@@ -180,6 +180,17 @@ std::vector<std::string> table_row(const std::string& estimator, size_t row, con
   return cells;
 }
 
+/// The errors in a row of the table, on the sequences that were run.
+std::string errors_in(const std::vector<std::string>& row, const std::vector<Sequence>& sequences) {
+  std::string text;
+  for (const Sequence& sequence : sequences) {
+    const std::string& cell = row[1 + sequence.name];
+    text += fmt::format("{}{} on {}", text.empty() ? "" : ", ", cell == "failed" ? "a failure" : cell + " m",
+                        kNames[sequence.name].title);
+  }
+  return text;
+}
+
 }  // namespace
 
 Output newer_college(const NewerCollegeOptions& options, const Control& control) {
@@ -212,6 +223,10 @@ Output newer_college(const NewerCollegeOptions& options, const Control& control)
     mid_scan.rows.push_back(row);
   }
   WriteUp write_up("Newer College", fmt::format("{} of the five sequences of 2020.", sequences.size()));
+  const std::vector<std::string> theirs = paper_table().rows.back();
+  write_up.finding(fmt::format("{} has {}.", rows[0].first, errors_in(mid_scan.rows[0], sequences)),
+                   fmt::format("{} has {}. Over all five sequences it has {} m, the least of the methods compared.",
+                               theirs[0], errors_in(theirs, sequences), theirs.back()));
   write_up.table(
       "Position error",
       fmt::format("RMSE in m after rigid alignment. Each mid-scan pose is compared with its scan's true pose, "

@@ -7,6 +7,8 @@
 namespace legato::study {
 
 struct NewerCollegeOptions {
+  static constexpr const char* kName = "newer-college";
+
   std::filesystem::path data{};           ///< The folder of one sequence, or one that holds several.
   std::vector<std::string> estimators{};  ///< The rows to make; all if empty.
   OdometryOptions odometry{};

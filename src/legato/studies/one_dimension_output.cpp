@@ -50,6 +50,26 @@ std::string verdict(const Test& test) {
   return fmt::format("{},\u00a0{:.1f}\u00a0%", test.passes() ? "pass" : "fail", 100 * test.share_within());
 }
 
+void add_finding(Page& page, const Result& result) {
+  const auto errors = [](const Experiment& experiment) {
+    return fmt::format("{:.2f} and {:.2f} mm", 1e3 * mean(experiment.estimators.front().rmse[0]),
+                       1e3 * mean(experiment.estimators.back().rmse[0]));
+  };
+  int passed = 0, tests = 0;
+  for (const Experiment* experiment : {&result.wnoj, &result.singer}) {
+    for (const Scores& s : experiment->estimators) {
+      for (const Test& test : {s.mean_error[0], s.mean_error[1], s.full_nees}) ++tests, passed += test.passes() ? 1 : 0;
+    }
+  }
+  page.finding(fmt::format("As an input and as a measurement, the accelerometer gives position errors of {} under "
+                           "white noise on jerk and {} under Singer motion, and {} of the {} tests of bias and full "
+                           "NEES pass. On a longer run the errors are {}, and with a dropout {}.",
+                           errors(result.wnoj), errors(result.singer), passed, tests, errors(result.long_run),
+                           errors(result.dropout)),
+               "The two methods perform nearly identically under both motions, and both are unbiased and consistent "
+               "once their parameters are trained. It has no dropout experiment.");
+}
+
 void add_parameters(Page& page, const Result& result) {
   report::Table table{{"Motion", "Trained parameter", "Here", "In the paper", "True"}};
   const auto add = [&](const char* motion, const Experiment& here, std::array<const char*, 3> printed,
@@ -174,6 +194,7 @@ std::string to_html(const Result& result) {
   Page page("An accelerometer as an input or as a measurement",
             "The 1D simulation of Burnett, Schoellig and Barfoot, “IMU as an Input vs. a Measurement of the State in "
             "Inertial-Aided State Estimation”");
+  add_finding(page, result);
   page.text(fmt::format(
       "A point moves along a line. Its position is read at 10 Hz and its acceleration at 100 Hz, both with "
       "σ = 0.01. As an input, the acceleration drives classic preintegration. As a measurement, it is preintegrated "

@@ -275,12 +275,13 @@ Output preintegration(const PreintegrationStudyOptions& options, const Control& 
                    fmt::format("Simulated: {} intervals of 1 s for each case, from seed {}. The motion is a sample of "
                                "the prior, and the IMU runs at 100 Hz.",
                                options.intervals, options.seed));
-  write_up.page().text(fmt::format(
-      "The factor gives the full solve's states to within {} standard deviations. With a sound IMU it predicts the "
-      "position to {} mm, and "
-      "classic preintegration to {} mm. The paper preintegrates only in a vector space, and has no such figures.",
-      short_number(std::ranges::max(cases, {}, &PreintegrationCase::state_difference).state_difference),
-      short_number(1e3 * cases[0].factor.position), short_number(1e3 * cases[0].classic.position)));
+  write_up.finding(
+      fmt::format(
+          "The factor gives the full solve's states to within {} standard deviations. With a sound IMU it predicts the "
+          "position to {} mm, and classic preintegration to {} mm.",
+          short_number(std::ranges::max(cases, {}, &PreintegrationCase::state_difference).state_difference),
+          short_number(1e3 * cases[0].factor.position), short_number(1e3 * cases[0].classic.position)),
+      "It preintegrates only in a vector space, and has no such figures.");
   write_up.table("Against the full solve",
                  "The factor is made in another world frame, from a wrong first state and wrong biases. Both solves "
                  "have a prior on the "

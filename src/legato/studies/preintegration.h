@@ -5,6 +5,8 @@
 namespace legato::study {
 
 struct PreintegrationStudyOptions {
+  static constexpr const char* kName = "preintegration";
+
   int intervals = 1000;  ///< For each case.
   int seed = 1;
 };
@@ -25,7 +27,8 @@ struct PreintegrationCase {
 };
 
 /// Preintegration on SE(3) against the full solve and against classic IMU preintegration, on samples of the prior.
-std::vector<PreintegrationCase> preintegration_cases(const PreintegrationStudyOptions& options, const Control& control = {});
+std::vector<PreintegrationCase> preintegration_cases(const PreintegrationStudyOptions& options,
+                                                     const Control& control = {});
 Output preintegration(const PreintegrationStudyOptions& options, const Control& control = {});
 
 }  // namespace legato::study

@@ -1,6 +1,6 @@
 #include "legato/studies/room.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>
@@ -68,6 +68,40 @@ Score run_sequence(const RoomOptions& options, const Row& row, size_t regime, in
   odometry.centripetal &= row.modelled;
   if (row.one_knot) odometry.knot_spacing = 1 / simulation.lidar_rate;
   return run_simulated(simulation, odometry);
+}
+
+std::string describe_regimes(const std::array<Cell, 3>& regimes) {
+  double least = INFINITY, most = 0;
+  std::vector<std::string> parts;
+  for (size_t regime = 0; regime < kRegimes.size(); ++regime) {
+    const Cell& cell = regimes[regime];
+    if (const auto failures = std::ranges::count_if(cell, failed); failures > 0) {
+      parts.push_back(fmt::format("failed in {} of {} {} sequences", failures, cell.size(), kRegimes[regime]));
+    } else {
+      least = std::min(least, 1e3 * pooled(cell, &Score::position));
+      most = std::max(most, 1e3 * pooled(cell, &Score::position));
+    }
+  }
+  if (least <= most) {
+    const std::string low = short_number(least), high = short_number(most);
+    parts.push_back(
+        fmt::format("{} {} mm", parts.empty() ? "has" : "otherwise has", low == high ? low : low + " to " + high));
+  }
+  return fmt::format("{}", fmt::join(parts, ", and "));
+}
+
+void add_finding(WriteUp& write_up, const std::vector<Row>& rows, const std::vector<std::array<Cell, 3>>& cells) {
+  std::vector<std::string> found;
+  for (size_t r = 0; r < rows.size(); ++r) {
+    // The variants come last, and are told only if none of the four estimators was run.
+    if (rows[r].meaning == nullptr || rows[0].meaning != nullptr)
+      found.push_back(fmt::format("{} {}", rows[r].key, describe_regimes(cells[r])));
+  }
+  const auto &baseline = kRows[0].paper, &lio = kRows[1].paper;
+  write_up.finding(fmt::format("As the position error over the three regimes, {}.", fmt::join(found, "; ")),
+                   fmt::format("lio has {}, {} and {} mm in the slow, medium and fast regimes. imu-input equals it in "
+                               "the slow one, has {} mm in the medium one, and fails in the fast one, as does lo.",
+                               lio[0], lio[1], lio[2], baseline[1]));
 }
 
 void add_tables(WriteUp& write_up, const std::vector<Row>& rows, const std::vector<std::array<Cell, 3>>& cells) {
@@ -150,6 +184,7 @@ Output room(const RoomOptions& options, const Control& control) {
   }
   WriteUp write_up("The room", fmt::format("Simulated: {} × {:g} s in each regime, from seed {}.", options.sequences,
                                            options.duration, options.seed));
+  add_finding(write_up, rows, cells);
   add_tables(write_up, rows, cells);
   add_plots(write_up, rows, cells);
   return tables.with(write_up.markdown(), write_up.page().html());

@@ -5,6 +5,8 @@
 namespace legato::study {
 
 struct RoomOptions {
+  static constexpr const char* kName = "room";
+
   int sequences = 20;  ///< In each regime. Their seeds count up from `seed`.
   int seed = 1;
   double duration = 20;

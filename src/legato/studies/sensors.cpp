@@ -15,7 +15,7 @@ struct SensorTrial {
     std::function<void(SimulationOptions&)> add;
   };
 
-  std::string title, description;
+  std::string title, addition, description;
   SimulationOptions simulation;
   std::vector<Case> cases;  ///< The first has no further sensor.
 };
@@ -37,6 +37,7 @@ std::vector<SensorTrial> all_trials() {
   const auto nothing = [](O& /*options*/) {};
   return {
       {"A second lidar",
+       "a second lidar while the first is out",
        "A walk with a 16-beam lidar, which is out from 6 s to 9 s. The second is a Livox that looks backwards.",
        with_flaws({.scene = kWalk, .lidar = LidarModel::k16, .lidar_gap = {6, 3}}),
        {{"one-lidar", "None", nothing},
@@ -46,6 +47,7 @@ std::vector<SensorTrial> all_trials() {
         {"lidar-foreign", "Its scans are of another place",
          [](O& o) { o.second_lidar = kLivox, o.second_lidar_foreign = true; }}}},
       {"Wheels",
+       "wheels in a bare corridor",
        "20 s in a corridor that is bare from about 9 s to 16 s. Only the forward speed is used, and it reads 2 % too "
        "fast.",
        with_flaws({.scene = kCorridor, .lidar = LidarModel::k32}),
@@ -57,6 +59,7 @@ std::vector<SensorTrial> all_trials() {
          }},
         {"wheels-foreign", "Their speed is unrelated", [](O& o) { o.wheels = o.wheels_foreign = true; }}}},
       {"GNSS",
+       "GNSS, which makes it the error on the earth, without alignment",
        "A drive. The fixes wander by 0.5 m, and by 1 m in height. The error is taken without "
        "alignment, unless the fixes were left out.",
        with_flaws({.scene = kDrive, .lidar = LidarModel::k32}),
@@ -70,12 +73,14 @@ std::vector<SensorTrial> all_trials() {
          }},
         {"gnss-foreign", "They are unrelated", [](O& o) { o.gnss = o.gnss_foreign = true; }}}},
       {"Control inputs, with the IMU out",
+       "control inputs while the IMU is out",
        "A drone whose IMU is out from 6 s to 8 s. Each command's effect is off by 5 %.",
        with_flaws({.scene = kDrone, .lidar = LidarModel::k16, .imu_gap = {6, 2}}),
        {{"no-control", "None", nothing},
         {"control", "Working", [](O& o) { o.control = true; }},
         {"control-foreign", "They are unrelated", [](O& o) { o.control = o.control_foreign = true; }}}},
       {"Control inputs, with the lidar out too",
+       "control inputs while the IMU and the lidar are out",
        "The same, with no scans from 6.5 s to 7 s either.",
        with_flaws({.scene = kDrone, .lidar = LidarModel::k16, .lidar_gap = {6.5, 0.5}, .imu_gap = {6, 2}}),
        {{"no-control-blackout", "None", nothing}, {"control-blackout", "Working", [](O& o) { o.control = true; }}}},
@@ -122,6 +127,27 @@ std::vector<std::string> sensor_row(const SensorTrial::Case& chosen, const std::
           fmt::format("{}", fmt::join(counted, ", "))};
 }
 
+/// Each working sensor against none, or the range of the errors if no such pair was run.
+std::string sensors_finding(const std::vector<SensorTrial>& trials, std::span<const Score> scores, size_t sequences) {
+  std::vector<std::string> changes;
+  std::vector<double> errors;
+  for (const SensorTrial& trial : trials) {
+    std::map<std::string, std::string> by_description;
+    for (const SensorTrial::Case& chosen : trial.cases) {
+      errors.push_back(1e3 * pooled(scores.subspan(errors.size() * sequences, sequences), &Score::position));
+      by_description[chosen.description] = short_number(errors.back());
+    }
+    if (by_description.contains("None") && by_description.contains("Working")) {
+      changes.push_back(
+          fmt::format("from {} to {} mm with {}", by_description["None"], by_description["Working"], trial.addition));
+    }
+  }
+  if (!changes.empty()) return fmt::format("The position error goes {}.", fmt::join(changes, "; "));
+  const auto [least, most] = std::ranges::minmax(errors);
+  if (errors.size() == 1) return fmt::format("The position error is {} mm.", short_number(least));
+  return fmt::format("The position errors are {} to {} mm.", short_number(least), short_number(most));
+}
+
 }  // namespace
 
 Output sensors(const SensorsOptions& options, const Control& control) {
@@ -149,6 +175,9 @@ Output sensors(const SensorsOptions& options, const Control& control) {
                    fmt::format("Simulated: {} sequences of each case, from seed {}. Errors are of the position "
                                "at 20 Hz, in mm, after rigid alignment.",
                                options.sequences, options.seed));
+  write_up.finding(sensors_finding(trials, scores, options.sequences),
+                   "It names control inputs in the motion prior, and further asynchronous sensors, as future work. It "
+                   "gives no figures for them.");
   auto next = scores.begin();
   for (const SensorTrial& trial : trials) {
     report::Table table{{"Case", "Sensor", "RMSE", "Worst sequence", "Warnings (sequences)"}};

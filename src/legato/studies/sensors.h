@@ -5,6 +5,8 @@
 namespace legato::study {
 
 struct SensorsOptions {
+  static constexpr const char* kName = "sensors";
+
   int sequences = 20;  ///< For each case. Their seeds count up from `seed`.
   int seed = 1;
   std::vector<std::string> cases{};  ///< The rows to make; all if empty.

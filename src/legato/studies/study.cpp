@@ -99,6 +99,11 @@ bool is_wanted(const std::vector<std::string>& wanted, const std::string& name) 
 WriteUp::WriteUp(std::string_view title, std::string_view subtitle)
     : page_(title, subtitle), markdown_(fmt::format("# {}\n\n{}\n", title, subtitle)) {}
 
+void WriteUp::finding(std::string_view found, std::string_view paper) {
+  page_.finding(found, paper);
+  markdown_ += fmt::format("\n**Found here.** {}\n\n**In the paper.** {}\n", found, paper);
+}
+
 void WriteUp::table(std::string_view heading, std::string_view caption, const report::Table& table) {
   page_.section(heading);
   page_.text(caption);

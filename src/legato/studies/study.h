@@ -76,6 +76,8 @@ class WriteUp {
  public:
   WriteUp(std::string_view title, std::string_view subtitle);
 
+  /// Comes first: a sentence or two from the figures, beside what the paper reports.
+  void finding(std::string_view found, std::string_view paper);
   void table(std::string_view heading, std::string_view caption, const report::Table& table);
   /// The estimate from above, coloured by its error, over the truth.
   void path(std::string title, const Score& score);

@@ -7,6 +7,11 @@ namespace {
 
 constexpr Time kJoin = std::chrono::milliseconds(250);
 
+/// A scan without point times lasts no time, but its pose and its faults hold until the next.
+Interval until_next_scan(Interval span, Time period) {
+  return 2 * (span.end - span.begin) < period ? Interval{span.begin, span.begin + period} : span;
+}
+
 }  // namespace
 
 bool ScanLog::arrive(Interval span) {
@@ -21,9 +26,12 @@ bool ScanLog::arrive(Interval span) {
   return true;
 }
 
-void ScanLog::note(Event event, Interval span) { events_[static_cast<size_t>(event)].add(span, kJoin); }
+void ScanLog::note(Event event, Interval span) {
+  events_[static_cast<size_t>(event)].add(until_next_scan(span, period()), kJoin);
+}
 
 void ScanLog::finish(Interval span, const Health& health) {
+  span = until_next_scan(span, period());
   const auto note_weak = [&](const Vector3& direction, Spans& spans, Vector3& first) {
     if (direction.isZero()) return;
     if (spans.empty()) first = direction;
@@ -73,7 +81,8 @@ void ScanLog::warn(Time origin, const std::string& lidar, std::vector<Warning>& 
                                      "{} in all. Check the lidar's clock.",
                                      out_of_order_)});
   }
-  const Vector3 &weak = first_weak_direction_, &axis = first_weak_axis_;
+  const auto rounded = [](const Vector3& v) -> Vector3 { return (100 * v).array().round() / 100 + 0.0; };  // No -0.00.
+  const Vector3 weak = rounded(first_weak_direction_), axis = rounded(first_weak_axis_);
   add(weak_axis_, "degenerate", "The scene did not constrain one rotation",
       fmt::format(
           "It was first about ({:.2f}, {:.2f}, {:.2f}). That rotation was predicted from the gyro or the motion prior. "

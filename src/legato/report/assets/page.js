@@ -17,6 +17,7 @@ const page = (() => {
     const entry = add(legend, "span");
     add(entry, "i", { className: shape }).style.color = colour;
     entry.append(label);
+    return entry;
   }
 
   /** Calls draw(figure, description) on each figure of a kind. */
@@ -46,5 +47,23 @@ const page = (() => {
   /** Flat x, y, z, x, ... as a list of [x, y, z]. */
   const triples = (flat) => Array.from({ length: flat.length / 3 }, (_, i) => [...flat.subarray(3 * i, 3 * i + 3)]);
 
-  return { numbers, add, addKey, drawAll, extent, blend, triples };
+  /** A colour bar. Returns the function that sets its ramp and the labels of its ends. */
+  function addRamp(legend) {
+    const key = add(legend, "span", { className: "bar" });
+    const [low, ramp, high] = [add(key, "span"), add(key, "i", { className: "ramp" }), add(key, "span")];
+    return (stops, lowLabel, highLabel) => {
+      ramp.style.background = `linear-gradient(to right, ${stops.map((stop) => `rgb(${stop})`)})`;
+      [low.textContent, high.textContent] = [lowLabel, highLabel];
+    };
+  }
+
+  /** Calls show(begin, end, name) when the reader follows a warning to one of its times. */
+  function onVisit(show) {
+    for (const button of document.querySelectorAll(".notice button")) {
+      const name = button.parentNode.querySelector("strong").textContent;
+      button.addEventListener("click", () => show(Number(button.dataset.begin), Number(button.dataset.end), name));
+    }
+  }
+
+  return { addRamp, onVisit, numbers, add, addKey, drawAll, extent, blend, triples };
 })();

@@ -67,14 +67,17 @@
     ctx.restore();
   }
 
+  function setRange(charts, min, max) {
+    for (const chart of charts) {
+      Object.assign(chart.options.scales.x, { min, max });
+      chart.update();
+    }
+  }
+
   /** Dragging sets the x range of all of `charts`, and a double click restores it. */
   function enableZoom(chart, charts, whole) {
-    const zoom = (min, max) => {
-      for (const other of charts) {
-        Object.assign(other.options.scales.x, { min, max });
-        other.update();
-      }
-    };
+    const zoom = (min, max) => setRange(charts, min, max);
+    chart.whole = whole;
     const { canvas } = chart;
     canvas.style.cursor = "crosshair";
     canvas.addEventListener("dblclick", () => zoom(whole.min, whole.max));
@@ -141,6 +144,14 @@
     enableZoom(chart, spec.linked ? linked : [chart], spec.x);
   });
 
+  page.onVisit((begin, end) => {
+    const margin = Math.max((end - begin) / 2, 1);
+    const { min, max } = linked[0].whole;
+    setRange(linked, Math.max(begin - margin, min), Math.min(end + margin, max));
+    if (!document.querySelector(".scene canvas")) linked[0].canvas.scrollIntoView({ block: "center" });
+  });
+  document.addEventListener("reset-view", () => setRange(linked, linked[0].whole.min, linked[0].whole.max));
+
   // Box plots
 
   function drawBoxes({ ctx, scales, chartArea: area }, spec) {
@@ -206,27 +217,30 @@
   }
 
   page.drawAll("path", (figure, spec) => {
-    const [path, reference] = [spec.path, spec.reference].map((stored) =>
-      page.triples(page.numbers(stored)).map(([x, y]) => ({ x, y })),
-    );
+    const read = (stored) => page.triples(page.numbers(stored)).map(([x, y]) => ({ x, y }));
+    const [path, reference, loops] = [spec.path, spec.reference, spec.loops].map(read);
+    const others = spec.others.map((other) => read(other.path));
     const values = page.numbers(spec.values);
     const [low, high] = page.extent(values);
     const legend = page.add(figure, "div", { className: "legend" });
-    const key = page.add(legend, "span", { textContent: `${spec.label}: ${short(low, 2)}` });
-    page.add(key, "i", { className: "ramp" }).style.background =
-      `linear-gradient(to right, ${RAMP.map((stop) => `rgb(${stop})`)})`;
-    key.append(short(high, 2));
-    if (reference.length) page.addKey(legend, "line", GREY, "truth");
+    if (path.length) page.addRamp(legend)(RAMP, `${spec.label}: ${short(low < high / 1000 ? 0 : low, 2)}`, short(high, 2));
+    spec.others.forEach(({ name }, i) => page.addKey(legend, "line", PALETTE[i % PALETTE.length], name));
+    if (reference.length) page.addKey(legend, "line", GREY, spec.referenceLabel);
+    if (loops.length) page.addKey(legend, "dot", PALETTE[3], "loops");
 
     const borderColor = ({ p1DataIndex: i }) => `rgb(${page.blend(RAMP, (values[i] - low) / (high - low))})`;
+    const links = { ...dots(loops, PALETTE[3], 2.5), showLine: true, borderWidth: 1 };
     const datasets = [
+      { ...links, segment: { borderColor: ({ p0DataIndex: i }) => (i % 2 ? "transparent" : PALETTE[3]) } },
+      ...others.map((data, i) => ({ data, pointRadius: 0, borderWidth: 1.5, borderColor: PALETTE[i % PALETTE.length] })),
       { data: path, pointRadius: 0, borderWidth: 2.5, borderCapStyle: "round", segment: { borderColor } },
       { data: reference, pointRadius: 0, borderWidth: 1, borderColor: GREY },
     ];
-    const all = path.concat(reference);
+    const all = path.concat(reference, ...others);
     const ranges = { x: page.extent(all.map(({ x }) => x)), y: page.extent(all.map(({ y }) => y)) };
     // With a fixed width for the y axis, its labels cannot change the scales that produced them.
-    const scales = { x: scale({ label: "x (m)" }), y: { ...scale({ label: "y (m)" }), afterFit: (axis) => (axis.width = 60) } };
+    const [x, y] = spec.axes.map((label) => scale({ label }));
+    const scales = { x, y: { ...y, afterFit: (axis) => (axis.width = 60) } };
     const onResize = (chart) => requestAnimationFrame(() => equalise(chart, ranges));
     equalise(addChart(figure, datasets, { events: [], scales, onResize }, []), ranges);
   });
