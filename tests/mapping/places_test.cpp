@@ -20,7 +20,8 @@ void add_wall(World& world, const Vector3f& start, float heading, int length) {
   const Vector3f along(std::cos(heading), std::sin(heading), 0);
   for (int i = 0; i < 2 * length; ++i) {
     const int column = i / 2;
-    world.push_back({start + (column + 0.5F) * along + Vector3f(0, 0, 0.5F + i % 2), 0.29F * along, {0, 0, 0.28F}, 0.005F});
+    world.push_back(
+        {start + (column + 0.5F) * along + Vector3f(0, 0, 0.5F + i % 2), 0.29F * along, {0, 0, 0.28F}, 0.005F});
   }
 }
 
@@ -44,8 +45,10 @@ World operator+(World a, const World& b) {
 }
 
 /// Appends a keyframe that sees the patches of its storey within 12 m. Its odometry has a world of its own.
-void visit(std::vector<Keyframe>& run, const World& world, const Vector3& position, const Pose& odometry_from_world = Pose::Identity(), int segment = 0) {
-  const Pose pose = Eigen::Translation3d(position) * Eigen::AngleAxisd(0.3 * static_cast<double>(run.size()), Vector3::UnitZ());
+void visit(std::vector<Keyframe>& run, const World& world, const Vector3& position,
+           const Pose& odometry_from_world = Pose::Identity(), int segment = 0) {
+  const Pose pose =
+      Eigen::Translation3d(position) * Eigen::AngleAxisd(0.3 * static_cast<double>(run.size()), Vector3::UnitZ());
   Keyframe keyframe{.time = std::chrono::seconds(run.size()), .pose = odometry_from_world * pose, .segment = segment};
   keyframe.odometry = {keyframe.time, keyframe.pose};
   for (const Patch& patch : world) {
@@ -55,10 +58,12 @@ void visit(std::vector<Keyframe>& run, const World& world, const Vector3& positi
   run.push_back(keyframe);
 }
 
-std::vector<Keyframe> cross(const World& world, double from, double to, double z = 1, const Pose& odometry_from_world = Pose::Identity(),
-                            std::vector<Keyframe> run = {}, int segment = 0) {
+std::vector<Keyframe> cross(const World& world, double from, double to, double z = 1,
+                            const Pose& odometry_from_world = Pose::Identity(), std::vector<Keyframe> run = {},
+                            int segment = 0) {
   const int steps = static_cast<int>(std::abs(to - from) / 2);
-  for (int i = 0; i <= steps; ++i) visit(run, world, {from + (to - from) * i / steps, 12, z}, odometry_from_world, segment);
+  for (int i = 0; i <= steps; ++i)
+    visit(run, world, {from + (to - from) * i / steps, 12, z}, odometry_from_world, segment);
   return run;
 }
 
@@ -66,7 +71,8 @@ const Pose kElsewhere = Eigen::Translation3d(-300, 70, 9) * Eigen::AngleAxisd(2.
 
 Phase feed(MapTracker& tracker, const Keyframe& keyframe) {
   tracker.add(keyframe);
-  while (tracker.work()) {}
+  while (tracker.work()) {
+  }
   return tracker.phase();
 }
 
@@ -74,7 +80,8 @@ double error_of(const Pose& pose, const Pose& truth) { return se3::log(truth.inv
 
 TEST(Patches, AreTheFlatPartsAndFaceTheSensor) {
   simulation::Random random(1);
-  SeenPoints seen{.origin = {1e6, -2e6, 30}, .points = {}, .viewpoints = {{Vector3f::Zero(), Eigen::Matrix3f::Identity(), true}}};
+  SeenPoints seen{
+      .origin = {1e6, -2e6, 30}, .points = {}, .viewpoints = {{Vector3f::Zero(), Eigen::Matrix3f::Identity(), true}}};
   for (int i = 0; i < 15000; ++i) {
     Vector3f point(random.uniform(-4, 4), random.uniform(-4, 4), random.uniform(-2, 2));
     if (i % 3 == 0) point.z() = static_cast<float>(-2 + 0.01 * random.normal());
@@ -155,7 +162,8 @@ TEST(Loops, MeasureTheDriftOfAReturnButIgnoreALikeStorey) {
 
 TEST(Loops, JoinTheSegmentsThatOverlap) {
   const World world = yard(1);
-  std::vector<Keyframe> run = cross(world, 30, 10, 1, kElsewhere, cross(yard(2), 4, 20, 1, Pose::Identity(), cross(world, 4, 30), 1), 2);
+  std::vector<Keyframe> run =
+      cross(world, 30, 10, 1, kElsewhere, cross(yard(2), 4, 20, 1, Pose::Identity(), cross(world, 4, 30), 1), 2);
   const Pose last = kElsewhere.inverse() * run.back().pose;
   const std::vector<PoseMeasurement> joins = join_segments(run, [](double) {});
   ASSERT_EQ(joins.size(), 1U);

@@ -93,20 +93,12 @@ TEST(LidarSlopes, AreTheDerivativesOfTheErrors) {
                elevation = std::asin(point.z() / range);
   const LidarSlopes slopes = lidar_slopes(point.cast<float>(), normal.cast<float>());
   EXPECT_TRUE(is_derivative(
-      1e3 * slopes.head<4>().cast<double>().transpose(),
+      1e3 * slopes.cast<double>().transpose(),
       [&](const Eigen::VectorXd& x) {
         const double a = azimuth + x[0] * std::cos(azimuth) + x[1] * std::sin(azimuth) + x[2] * std::sin(elevation);
         const double e = elevation + x[3];
         return Eigen::VectorXd::Constant(
             1, range * normal.dot(Vector3(std::cos(e) * std::cos(a), std::cos(e) * std::sin(a), std::sin(e))));
-      },
-      1e-5));
-  // A bend carries the point's slice along an arc.
-  EXPECT_TRUE(is_derivative(
-      bend_slopes(point.cast<float>(), normal.cast<float>()).tail<3>().cast<double>().transpose() / 2e-5,
-      [&](const Eigen::VectorXd& x) {
-        const Pose slice = se3::exp(point.x() * (Vector6() << 1, 0, 0, x).finished());
-        return Eigen::VectorXd::Constant(1, normal.dot(slice * Vector3(0, point.y(), point.z())));
       },
       1e-5));
 }

@@ -30,23 +30,6 @@ Matrix3 positive_part(const Matrix3& matrix) {
   return axes.eigenvectors() * axes.eigenvalues().cwiseMax(0).asDiagonal() * axes.eigenvectors().transpose();
 }
 
-/// The direction of travel, left and up in a keyframe's frame. Nothing if it hardly moves on the level.
-std::optional<Matrix3> travel_axes(const Keyframe& keyframe) {
-  constexpr double kLeastSpeed = 0.3;  // m/s
-  const Vector3 up = keyframe.odometry.pose.linear().transpose() * keyframe.up,
-                left = up.cross(keyframe.odometry.velocity.head<3>());
-  if (left.norm() < kLeastSpeed) return std::nullopt;
-  return (Matrix3() << left.cross(up).normalized(), left.normalized(), up).finished();
-}
-
-void add_bend(Keyframe& keyframe) {
-  const std::optional<Matrix3> axes = travel_axes(keyframe);
-  if (!axes) return;
-  const Eigen::Matrix3f turn = axes->transpose().cast<float>();
-  for (size_t i = 0; i < keyframe.patches.size(); ++i)
-    keyframe.slopes[i] += bend_slopes(turn * keyframe.patches[i].centre, turn * keyframe.patches[i].normal());
-}
-
 }  // namespace
 
 bool KeyframeBuilder::ends_before(const ScanResult& result) const {
@@ -114,7 +97,6 @@ std::optional<Keyframe> KeyframeBuilder::finish() {
   keyframe.pose = keyframe.odometry.pose;
   keyframe.patches = find_patches(seen_, std::max(kLeastPatchNoise, median(residuals_)), keyframe.pose,
                                   for_solve_ ? &keyframe.slopes : nullptr);
-  if (for_solve_) add_bend(keyframe);
   states_.clear();
   residuals_.clear();
   seen_.points.clear();

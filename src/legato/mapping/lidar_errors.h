@@ -7,15 +7,11 @@
 // among them: on a straight path they look like a change of its scale.
 namespace legato::mapping {
 
-constexpr int kLidarErrors = 7;
+constexpr int kLidarErrors = 4;
 /// How far each error moves a point or a patch along its normal, per standard deviation of the error, m.
 using LidarSlopes = Eigen::Matrix<float, kLidarErrors, 1>;
 
-/// The errors of the beams, for a point and the normal of its surface in the lidar's frame.
+/// For a point and the normal of its surface in the lidar's frame.
 LidarSlopes lidar_slopes(const Eigen::Vector3f& point, const Eigen::Vector3f& normal);
-
-/// What all other errors do on a road: they bend each keyframe, and with it the path, at a steady rate. The planes
-/// cannot show that, so it is left to gravity, loops and GNSS. The x axis of the frame is the direction of travel.
-LidarSlopes bend_slopes(const Eigen::Vector3f& point, const Eigen::Vector3f& normal);
 
 }  // namespace legato::mapping
