@@ -48,7 +48,10 @@ void set_command_view(nb::handle open) {
 nb::tuple run_watched(const std::vector<Path>& recording, const Path& folder, const Config& config, int threads,
                       Watch& watch, nb::handle view) {
   const RunControl control{.threads = threads,
-                           .progress = [&watch](const Progress& progress) { watch.fraction = progress.fraction; },
+                           .progress =
+                               [&watch](const Progress& progress) {
+                                 watch.fraction = progress.step == Progress::Step::kOdometry ? progress.fraction : 1;
+                               },
                            .stop = [&watch] { return watch.stop.load(); },
                            .result = showing_in(view)};
   const RunSummary summary = without_gil([&] { return run(recording, folder, config, control); });

@@ -8,13 +8,17 @@ namespace legato {
 
 namespace fs = std::filesystem;
 
+/// A map that will be corrected is first kept in voxels this much finer. With the same size twice, a fifth of the final
+/// voxels would be empty.
+constexpr double kFinerBeforeCorrection = 3;
+
 Outputs::Outputs(const fs::path& folder, const Config& config, PoseTimes times,
                  const std::optional<Pose>& lidar_from_frame)
     : folder_(folder),
       config_(config),
       lidar_from_frame_(lidar_from_frame),
       poses_(folder, std::move(times)),
-      map_(folder, config.output.map_voxel) {}
+      map_(folder, config.output.map_voxel / (config.mapping.any() ? kFinerBeforeCorrection : 1)) {}
 
 Outputs::~Outputs() {
   std::error_code ignored;

@@ -27,7 +27,7 @@ class Outputs {
   RunSummary summary() const;
   /// Writes the files in the world of the outputs, and gives the summary their names and the map's size.
   void write(const Estimation& estimation, RunSummary& summary);
-  /// Passes all of the map's points to `take`, in that world. Nothing can be added afterwards.
+  /// Passes all of the map's points to `take`, in that world.
   void read_map(const Estimation& estimation, const std::function<void(std::span<const CloudPoint>)>& take);
 
   Time first_stamp() const { return first_stamp_; }

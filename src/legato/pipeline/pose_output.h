@@ -39,7 +39,7 @@ class PoseOutput {
   void add(const ScanResult& result, const Pose& body_from_frame);
   std::int64_t size() const { return size_; }
 
-  /// Passes every state to `take`, in the world of the outputs. Nothing can be added afterwards.
+  /// Passes every state to `take`, in the world of the outputs.
   void read(const OutputWorld& world, const std::function<void(const State&, const Health&)>& take);
   void write_tum(const std::filesystem::path& file, const OutputWorld& world);
   void write_kitti(const std::filesystem::path& file, const OutputWorld& world);

@@ -29,7 +29,7 @@ class MapWriter {
   std::uint64_t size() const { return size_; }
   /// No point is farther than this from the origin.
   double reach() const { return reach_; }
-  /// Passes all points to `take` in batches, rotated about the origin. Nothing can be added afterwards.
+  /// Passes all points to `take` in batches, rotated about the origin.
   void read(const Matrix3& rotation, const std::function<void(std::span<const CloudPoint>)>& take);
 
  private:
