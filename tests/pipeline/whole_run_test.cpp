@@ -12,7 +12,7 @@ namespace {
 TEST(WholeRun, StoppingWhileItRefinesLeavesTheOdometryWhole) {
   const TemporaryFolder folder;
   write_recording({.duration = 2.5, .lidar = LidarModel::k16, .lidar_density = 0.25}, folder / "walk.bag", "none");
-  run({folder / "walk.bag"}, folder / "plain");
+  const RunSummary plain = run({folder / "walk.bag"}, folder / "plain");
   bool refining = false;
   const RunSummary summary = run(
       {folder / "walk.bag"}, folder / "stopped", {.mapping = {.refine = true}},
@@ -22,8 +22,9 @@ TEST(WholeRun, StoppingWhileItRefinesLeavesTheOdometryWhole) {
   EXPECT_FALSE(summary.complete);
   EXPECT_FALSE(summary.refinement);
   EXPECT_EQ(summary.warnings.back().code, "not-refined");
-  for (const std::string name : {"trajectory.tum", "map.ply"})
-    EXPECT_EQ(read_file(folder / "stopped" / name), read_file(folder / "plain" / name));
+  EXPECT_EQ(read_file(folder / "stopped/trajectory.tum"), read_file(folder / "plain/trajectory.tum"));
+  // The map is downsampled after the levelling, so its voxels are not quite the same.
+  EXPECT_NEAR(static_cast<double>(summary.map_points) / static_cast<double>(plain.map_points), 1, 0.03);
 }
 
 TEST(SlowWholeRun, JoinsASegmentThatBeganAfterABlackout) {

@@ -111,7 +111,7 @@ void Outputs::read_map(const Estimation& estimation, const std::function<void(st
 
 void Outputs::correct_map(const Estimation& estimation) {
   corrected_.reset();
-  if (estimation.correction.anchors.empty()) return;
+  if (!config_.mapping.any()) return;
   corrected_.emplace(folder_, config_.output.map_voxel);
   std::vector<Point> offsets;
   read_moved(estimation, [&](const Pose& map_from_world, std::span<const CloudPoint> points) {
