@@ -158,7 +158,9 @@ std::optional<Recognition> PlaceSearch::found() const {
            !clearly_better(best.registration, other.registration);
   };
   const double overlap = best.registration.inlier_count / static_cast<double>(best.registration.inliers.size());
-  if ((!expected_ && overlap < kLeastUnguidedOverlap) || !best.registration.complete() || std::ranges::any_of(fitting_, rivals)) return std::nullopt;
+  if ((!expected_ && overlap < kLeastUnguidedOverlap) || !best.registration.complete() ||
+      std::ranges::any_of(fitting_, rivals))
+    return std::nullopt;
   return best;
 }
 

@@ -134,7 +134,9 @@ bool Registration::fits() const {
          inlier_ratio >= kLeastInlierRatio;
 }
 
-bool Registration::complete() const { return weakest >= std::max(kLeastFacing, 2 * kLeastDirectionShare * inlier_count); }
+bool Registration::complete() const {
+  return weakest >= std::max(kLeastFacing, 2 * kLeastDirectionShare * inlier_count);
+}
 
 Target::Target(Submap submap)
     : keyframe_(submap.keyframe),

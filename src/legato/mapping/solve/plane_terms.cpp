@@ -129,8 +129,7 @@ void eliminate_plane(std::span<const Keyframe> keyframes, std::span<const Member
     const double shift = keyframe.slopes[members[i].patch].cast<double>().dot(errors);
     patches[i] = {keyframe.pose * (patch.centre.cast<double>() + shift * patch.normal().cast<double>()) - origin,
                   keyframe.pose.linear() * patch.major.cast<double>(),
-                  keyframe.pose.linear() * patch.minor.cast<double>(),
-                  1.0 / (patch.sigma * patch.sigma), 0};
+                  keyframe.pose.linear() * patch.minor.cast<double>(), 1.0 / (patch.sigma * patch.sigma), 0};
   }
   const FittedPlane plane = fit_patches(std::span(patches).first(members.size()));
   const Vector3 normal = plane.axes.col(0);
