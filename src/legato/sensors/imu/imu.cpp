@@ -215,9 +215,7 @@ void Imu::add_factors(Window& window) {
     const std::int64_t steps = (time - window.span().begin) / step;
     if (std::exchange(modelled, steps) != steps) {
       const Time middle = window.span().begin + steps * step + step / 2 + delay;
-      ImuTrend smooth = trend(stream_.period() < to_seconds(step) ? middle : it->stamp, now);
-      smooth.gravity = settings_.gravity * nominal_.imu_from_body * window.at(time).pose.linear().transpose() *
-                       window.parameters().up();
+      const ImuTrend smooth = trend(stream_.period() < to_seconds(step) ? middle : it->stamp, now);
       model = std::make_shared<ImuModel>(nominal_, now, smooth);
       if (!settings_.calibrate) model->jacobian.rightCols<P::kSize - P::kLever>().setZero();
       model->first_parameter = first_parameter_;
