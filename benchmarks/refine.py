@@ -50,7 +50,7 @@ def compare(program: Path, recording: Path, truth: Path, out: Path) -> None:
 def measure_scaling(program: Path, scratch: Path) -> None:
     costs = []
     for duration in 150, 1500:
-        scene = f"--scene drive --duration {duration} --lidar 16 --set lidar.density=0.5"
+        scene = f"--scene drive --duration {duration} --lidar 32 --set lidar.density=0.25"
         execute(program, "simulate", "-o", scratch / "drive.bag", *scene.split())
         costs.append(cost := measure(program, scratch / "drive.bag", scratch / "out", "--refine"))
         ratio = cost.seconds / costs[0].seconds
@@ -64,11 +64,12 @@ def main() -> None:
     parser.add_argument("--scaling", action="store_true", help="on drives of 2 and 20 km; needs 8 GB in $TMPDIR")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="legato-") as folder:
+        # This goes first, because a child's peak memory starts from its parent's.
+        if arguments.scaling:
+            measure_scaling(arguments.program, Path(folder))
         if arguments.slam:
             recording, truth = arguments.slam
             compare(arguments.program, recording, truth, Path(folder) / "out")
-        if arguments.scaling:
-            measure_scaling(arguments.program, Path(folder))
 
 
 if __name__ == "__main__":
