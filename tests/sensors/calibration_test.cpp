@@ -29,7 +29,7 @@ TEST(ImuModel, ItsJacobianIsThatOfTheExactModel) {
   };
   const Vector6 reading = truth(nominal, 0.4);
   // The model lets the accelerometer's scale act on gravity alone, so here all of the force counts as that.
-  const ImuTrend trend{reading, (truth(nominal, 0.4001) - truth(nominal, 0.3999)) / 2e-4};
+  const ImuTrend trend{reading, (truth(nominal, 0.4001) - truth(nominal, 0.3999)) / 2e-4, reading.head<3>()};
   const auto error = [&](const Eigen::VectorXd& parameters) {
     const ImuModel model(nominal, parameters, trend);
     return Eigen::VectorXd(truth(model.alignment, 0.4) - model.calibrated(reading));

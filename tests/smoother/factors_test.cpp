@@ -35,8 +35,8 @@ struct Scene {
     second = retract(prior.predict(first, milliseconds(25)), 1e-5 * KnotVector::LinSpaced(-1, 2));
     for (const auto& [ms, twist, value] : {std::tuple(6, six(0.2, 0.1, -0.3, 1, 0.2, -0.5), six(1, 2, 9, 0.5, -1, 1)),
                                            std::tuple(17, six(0.3, -0.2, 0.1, -0.8, 0.3, 2), six(3, -9, 1, 1, 0, 1))}) {
-      const std::shared_ptr<ImuModel> model =
-          add_imu(belief, {so3::exp(twist.tail<3>()), twist.head<3>()}, {value, 3 * value.reverse()}, {1, 0.25});
+      const std::shared_ptr<ImuModel> model = add_imu(belief, {so3::exp(twist.tail<3>()), twist.head<3>()},
+                                                      {value, 3 * value.reverse(), value.head<3>()}, {1, 0.25});
       model->centripetal = centripetal;
       factors.push_back(std::make_unique<ImuFactor>(model, milliseconds(ms), value, 0b111111));
     }

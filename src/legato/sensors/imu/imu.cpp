@@ -44,6 +44,9 @@ constexpr double kDelayWalk = 1e-4;
 
 /// The trend is a line fitted to the samples within this time, s. Vibration is faster, and the body's motion slower.
 constexpr double kTrendReach = 0.04;
+/// An accelerometer's scale is learnt from gravity, and only on an axis that carries this fraction of it. On a level
+/// axis the motion is larger and may have the other sign, as when a car leans in a bend. The scale would then diverge.
+constexpr double kLeastGravityShare = 0.3;
 /// Samples share one trend for at most this long.
 constexpr Time kLongestTrendStep = milliseconds(25);
 /// Fitting the trajectory to white noise leaves errors whose correlation is less than this.
@@ -215,7 +218,11 @@ void Imu::add_factors(Window& window) {
     const std::int64_t steps = (time - window.span().begin) / step;
     if (std::exchange(modelled, steps) != steps) {
       const Time middle = window.span().begin + steps * step + step / 2 + delay;
-      const ImuTrend smooth = trend(stream_.period() < to_seconds(step) ? middle : it->stamp, now);
+      ImuTrend smooth = trend(stream_.period() < to_seconds(step) ? middle : it->stamp, now);
+      smooth.gravity = settings_.gravity * nominal_.imu_from_body * window.at(time).pose.linear().transpose() *
+                       window.parameters().up();
+      smooth.gravity =
+          (smooth.gravity.array().abs() > kLeastGravityShare * settings_.gravity).select(smooth.gravity, 0);
       model = std::make_shared<ImuModel>(nominal_, now, smooth);
       if (!settings_.calibrate) model->jacobian.rightCols<P::kSize - P::kLever>().setZero();
       model->first_parameter = first_parameter_;

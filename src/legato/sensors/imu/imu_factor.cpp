@@ -86,7 +86,7 @@ ImuModel::ImuModel(const ImuAlignment& nominal, const P::Vector& parameters, con
   jacobian.block<3, 3>(0, P::kRotation) = -hat(force);
   jacobian.block<3, 3>(3, P::kRotation) = -hat(rate);
   jacobian.col(P::kDelay) = -trend.slope;
-  jacobian.block<3, 3>(0, P::kAccelScale) = force.asDiagonal();
+  jacobian.block<3, 3>(0, P::kAccelScale) = trend.gravity.asDiagonal();
   jacobian.block<3, 3>(3, P::kGyroScale) = rate.asDiagonal();
   jacobian.block<3, 3>(3, P::kGyroSkew) = off_diagonal(rate);
 }

@@ -32,6 +32,7 @@ struct ImuAlignment {
 /// The readings near some time without their noise and vibration, after gain and bias.
 struct ImuTrend {
   Vector6 value = Vector6::Zero(), slope = Vector6::Zero();
+  Vector3 gravity = Vector3::Zero();  ///< The accelerometer reading due to gravity alone.
 };
 
 /// The measurement model that one IMU's samples in a segment share. The samples are calibrated exactly with the current
