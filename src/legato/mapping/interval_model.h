@@ -23,6 +23,7 @@ class IntervalModel {
   void add_pose(Time time, const Pose& world_from_body, const Vector6& sigma);
 
   const State& first() const { return first_; }
+  Time end() const { return end_; }
   int segments() const { return segments_; }
   /// A window at the first state, with these standard deviations for it and for the biases. Gravity is held.
   Window open(const KnotVector& sigma, const Vector6& bias_sigma) const;

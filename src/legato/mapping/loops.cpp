@@ -134,8 +134,8 @@ std::vector<PoseMeasurement> join_segments(std::span<Keyframe> keyframes, const 
   for (int begin = 1; begin < std::ssize(keyframes); ++begin) {
     if (keyframes[begin].segment == keyframes[begin - 1].segment) continue;
     const Report working = [&](double) { report(begin / static_cast<double>(keyframes.size())); };
+    std::vector<int> first = first_connected(keyframes, joins);
     for (int earlier = 0; earlier < begin; ++earlier) {
-      const std::vector<int> first = first_connected(keyframes, joins);
       if (first[earlier] != earlier || first[begin] == earlier) continue;
       Places places(keyframes);
       std::vector<int> targets, queries;
@@ -155,6 +155,7 @@ std::vector<PoseMeasurement> join_segments(std::span<Keyframe> keyframes, const 
           keyframes[k].pose = (first[begin] > earlier ? correction : correction.inverse()) * keyframes[k].pose;
       }
       joins.push_back(*join);
+      first = first_connected(keyframes, joins);
     }
   }
   return joins;

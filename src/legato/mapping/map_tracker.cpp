@@ -69,8 +69,7 @@ Submap MapTracker::query(size_t keyframes) const {
 bool MapTracker::follow() {
   const Submap last = query(1);
   const Expectation expected{*map_from_world_ * level_.inverse() * last.map_from_submap, drift_};
-  const int nearest =
-      places_.nearest(expected.map_from_query.translation(), 0, static_cast<int>(places_.keyframes().size()));
+  const int nearest = places_.nearest(expected.map_from_query.translation());
   if (!target_ || target_->keyframe() != nearest)
     target_ = std::make_unique<Target>(Submap(places_.keyframes(), nearest));
   const Recognition found{nearest,

@@ -35,10 +35,7 @@ State PreintegratedFactor::first() const { return state_of(factor_->first, facto
 State PreintegratedFactor::second() const { return state_of(factor_->second, factor_->parameters); }
 
 struct Preintegration::Impl : IntervalModel {
-  Impl(const State& first, Time end, const Vector3& gravity, const PreintegrationOptions& options)
-      : IntervalModel(first, end, gravity, options), end(end) {}
-
-  Time end;
+  using IntervalModel::IntervalModel;
 };
 
 Preintegration::Preintegration(const State& first, Time end, const Vector3& gravity,
@@ -85,7 +82,7 @@ PreintegratedFactor Preintegration::factor() const {
   for (int k = 0; k + 1 < std::ssize(window.knots()); ++k) preintegrator.add(window.linear_segment(k));
   std::optional<Preintegrated> factor = preintegrator.finish();
   if (!factor) fail();
-  factor->second.time = impl_->end;
+  factor->second.time = impl_->end();
   return PreintegratedFactor(std::make_shared<Preintegrated>(std::move(*factor)));
 }
 

@@ -55,12 +55,11 @@ const DensityImage& Places::image(int keyframe) {
   return found != images_.end() ? found->second : images_.emplace(keyframe, Submap(keyframes_, keyframe)).first->second;
 }
 
-int Places::nearest(const Vector3& position, int first, int end) const {
-  const std::span<const Keyframe> some = keyframes_.subspan(first, end - first);
+int Places::nearest(const Vector3& position) const {
   const auto distance = [&](const Keyframe& keyframe) {
     return (keyframe.pose.translation() - position).squaredNorm();
   };
-  return first + static_cast<int>(std::ranges::min_element(some, {}, distance) - some.begin());
+  return static_cast<int>(std::ranges::min_element(keyframes_, {}, distance) - keyframes_.begin());
 }
 
 bool Expectation::allows(const Pose& pose, double margin) const {

@@ -21,8 +21,8 @@ class Places {
   double radius(int keyframe) const { return radii_[keyframe]; }
   /// Made when it is first asked for.
   const DensityImage& image(int keyframe);
-  /// The nearest keyframe of those from `first` up to `end`.
-  int nearest(const Vector3& position, int first, int end) const;
+  /// The index of the nearest keyframe.
+  int nearest(const Vector3& position) const;
 
  private:
   std::span<const Keyframe> keyframes_;
