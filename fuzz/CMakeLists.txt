@@ -1,7 +1,7 @@
 # The reading code moves from the library's sources to objects that are instrumented for coverage. The library takes
 # those objects, and the fuzzers link nothing else, so they can be built without the estimator.
 set(pattern "/legato/(io/|ingest/|recording/|core/(lie|option))")
-set(not_read "/io/(clouds/cloud_writer|clouds/map_writer|output_file|containers/recording_writer)")
+set(not_read "/io/(clouds/(cloud|las|map)_writer|output_file|containers/recording_writer)")
 get_target_property(others legato SOURCES)
 set(reading ${others})
 list(FILTER reading INCLUDE REGEX ${pattern})
