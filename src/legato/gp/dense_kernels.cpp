@@ -65,6 +65,31 @@ void multiply_add(Rows<double> c, Strided a, Rows<const double> b, int rows, int
   multiply_rows<1>(done, c, a, b, rows, depth, columns, scale);
 }
 
+/// Returns a · x for one row, and adds the row to `sum` if kAdd.
+template <bool kAdd>
+HWY_INLINE double row_product(double* sum, const double* a, const double* x, int columns) {
+  const Narrow d;
+  const int lanes = static_cast<int>(hn::Lanes(d));
+  const auto step = [&](int j, auto total) HWY_ATTR {
+    const auto values = hn::LoadU(d, a + j);
+    if constexpr (kAdd) hn::StoreU(hn::Add(hn::LoadU(d, sum + j), values), d, sum + j);
+    return hn::MulAdd(values, hn::LoadU(d, x + j), total);
+  };
+  auto even = hn::Zero(d), odd = even;
+  int j = 0;
+  for (; j + 2 * lanes <= columns; j += 2 * lanes) even = step(j, even), odd = step(j + lanes, odd);
+  if (j < columns) even = step(j, even);
+  return hn::GetLane(hn::SumOfLanes(d, hn::Add(even, odd)));
+}
+
+void multiply_vector(Rows<const double> a, const double* x, int rows, int columns, double* y) {
+  for (int i = 0; i < rows; ++i) y[i] = row_product<false>(nullptr, a.data + i * a.stride, x, columns);
+}
+
+void add_and_multiply(Rows<double> c, Rows<const double> a, const double* x, int rows, int columns, double* y) {
+  for (int i = 0; i < rows; ++i) y[i] += row_product<true>(c.data + i * c.stride, a.data + i * a.stride, x, columns);
+}
+
 /// Finishes up to three rows, once those above have been taken off them. `l` is their own 3 × 3 factor with its
 /// diagonal inverted: l00, l10, l11, l20, l21, l22.
 template <typename D>
@@ -113,10 +138,20 @@ HWY_AFTER_NAMESPACE();
 namespace legato::gp {
 
 HWY_EXPORT(multiply_add);
+HWY_EXPORT(multiply_vector);
+HWY_EXPORT(add_and_multiply);
 HWY_EXPORT(factor_rows);
 
 void multiply_add(Rows<double> c, Strided a, Rows<const double> b, int rows, int depth, int columns, double scale) {
   HWY_DYNAMIC_DISPATCH(multiply_add)(c, a, b, rows, depth, columns, scale);
+}
+
+void multiply_vector(Rows<const double> a, const double* x, int rows, int columns, double* y) {
+  HWY_DYNAMIC_DISPATCH(multiply_vector)(a, x, rows, columns, y);
+}
+
+void add_and_multiply(Rows<double> c, Rows<const double> a, const double* x, int rows, int columns, double* y) {
+  HWY_DYNAMIC_DISPATCH(add_and_multiply)(c, a, x, rows, columns, y);
 }
 
 bool factor_rows(Rows<double> panel, int rows, int columns) {

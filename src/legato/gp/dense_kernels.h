@@ -29,6 +29,12 @@ inline double dot(const double* a, const double* b, int size) {
 /// c += scale · a · b, where a is rows × depth and b is depth × columns. `columns` must be padded.
 void multiply_add(Rows<double> c, Strided a, Rows<const double> b, int rows, int depth, int columns, double scale = 1);
 
+/// y = a · x, where a is rows × columns. `columns` must be padded.
+void multiply_vector(Rows<const double> a, const double* x, int rows, int columns, double* y);
+
+/// c += a, and y += a · x, in one pass over a. `columns` must be padded.
+void add_and_multiply(Rows<double> c, Rows<const double> a, const double* x, int rows, int columns, double* y);
+
 /// Turns [A | B] into [R | R⁻ᵀ B], where RᵀR = A is rows × rows. Only the upper triangles of A and R have a meaning.
 /// `columns` must be padded. False if A is not positive definite.
 bool factor_rows(Rows<double> panel, int rows, int columns);

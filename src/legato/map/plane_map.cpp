@@ -5,32 +5,17 @@
 #include <algorithm>
 #include <cmath>
 #include <deque>
-#include <limits>
 #include <utility>
 #include <vector>
 
-#include "legato/core/lie.h"
+#include "legato/map/descent_kernels.h"
+#include "legato/map/grid.h"
 #include "legato/map/pool.h"
-#include "legato/map/voxel.h"
 
 namespace legato {
 namespace {
 
 constexpr int kDepth = PlaneMap::kDepth;
-/// Voxels of this level and above (0 is the finest) are split as soon as they have kEagerCount points, flat or not.
-constexpr int kEagerLevel = 3;
-constexpr float kEagerCount = 12;
-/// A smaller plane has a noisier normal, so it must have less than this share of the variance to be preferred.
-constexpr float kFinerGain = 0.7F;
-/// A settled plane accepts points within this many standard deviations. The others are outliers.
-constexpr float kGate = 4;
-/// An outlier adds this to a voxel's outlier count, and an inlier subtracts 1. So the count rises when more than one in
-/// kOutlierStep + 1 points is an outlier.
-constexpr int kOutlierStep = 3;
-/// A point seen from behind adds this, because the other side of a wall or a step is another surface.
-constexpr int kBackSideStep = 25;
-/// A voxel is reset when its outlier count exceeds this.
-constexpr int kMostOutliers = 250;
 /// Range noise of a common lidar, used until it is estimated from the planes, m.
 constexpr double kFirstNoise = 0.02;
 /// Lower limit of the range noise, m. Beam and pose errors are this large, but do not show within one plane.
@@ -50,110 +35,14 @@ struct Root {
   bool seen = true;  ///< Since the last eviction pass reached it.
 };
 
-struct KeyHash {
-  size_t operator()(std::uint64_t key) const { return (key * 0x9E3779B97F4A7C15ULL) >> 32; }
-};
-
-/// Octree traversal for a batch of points. All points descend one level before any descends the next, so that their
-/// voxels are prefetched together.
-class Descent {
- public:
-  static constexpr int kMostPoints = 256;
-
-  struct Visit {
-    Voxel* voxel;
-    int point;
-  };
-  /// A point relative to its voxel and that voxel's plane.
-  struct Place {
-    float x, y, z;  ///< About the voxel's centre.
-    float distance;
-    bool faces;  ///< It is not seen from behind.
-  };
-
-  Descent(const MapFrame& frame, PointSpan points, int first, float finest)
-      : frame_(frame),
-        coordinates_{points.x + first, points.y + first, points.z + first},
-        size_(std::min(kMostPoints, points.size - first)),
-        finest_(finest) {
-    const float per_metre = 1 / finest;
-    for (int axis = 0; axis < 3; ++axis) {
-      for (int i = 0; i < size_; ++i) {
-        const float value = coordinates_[axis][i] * per_metre;
-        const int whole = static_cast<int>(value);
-        cells_[axis][i] = whole - static_cast<int>(value < static_cast<float>(whole));
-      }
-    }
+/// `root_for` gives the voxel of a key, or null.
+template <typename RootFor>
+void find_roots(PointBatch& batch, const MapFrame& frame, const RootFor& root_for) {
+  for (int i = 0; i < batch.size; ++i) {
+    const auto index = [&](int axis) { return frame.root[axis] + (batch.cells[axis][i] >> kDepth); };
+    batch.roots[i] = root_for(cell_key(index(0), index(1), index(2)));
+    __builtin_prefetch(batch.roots[i]);
   }
-
-  int size() const { return size_; }
-
-  /// `root_for` gives the voxel of a key, or null. `visit` is given a point, its voxel, its Place there and the level.
-  template <typename RootFor, typename Visitor>
-  void run(const RootFor& root_for, const Visitor& visit) {
-    int count = 0;
-    std::uint64_t last_key = ~std::uint64_t{0};
-    Voxel* root = nullptr;
-    for (int i = 0; i < size_; ++i) {
-      const std::uint64_t here = key(i);
-      if (here != std::exchange(last_key, here)) root = root_for(here);
-      __builtin_prefetch(root);
-      visits_[count] = {root, i};
-      count += static_cast<int>(root != nullptr);
-    }
-    for (int level = kDepth; count > 0; --level) {
-      const int end = std::exchange(count, 0), below = std::max(level - 1, 0);
-      for (int v = 0; v < end; ++v) {
-        const auto [voxel, i] = visits_[v];
-        visit(i, *voxel, place(i, *voxel, level), level);
-        const int child =
-            (cells_[0][i] >> below & 1) | (cells_[1][i] >> below & 1) << 1 | (cells_[2][i] >> below & 1) << 2;
-        Voxel* next = voxel->children != nullptr ? voxel->children->data() + child : voxel;
-        __builtin_prefetch(next);
-        visits_[count] = {next, i};
-        count += static_cast<int>(next != voxel);
-      }
-    }
-  }
-
- private:
-  /// 21 bits an axis. Places that share a key are thousands of kilometres apart.
-  std::uint64_t key(int i) const {
-    const auto part = [&](int axis) {
-      return static_cast<std::uint64_t>(frame_.root[axis] + (cells_[axis][i] >> kDepth)) & 0x1FFFFF;
-    };
-    return part(0) | part(1) << 21 | part(2) << 42;
-  }
-
-  Place place(int i, const Voxel& voxel, int level) const {
-    const float size = finest_ * static_cast<float>(1 << level);
-    const auto local = [&](int axis) {
-      return coordinates_[axis][i] - (static_cast<float>(cells_[axis][i] >> level) + 0.5F) * size;
-    };
-    const auto ray = [&](int axis) { return coordinates_[axis][i] - frame_.sensor[axis]; };
-    const float x = local(0), y = local(1), z = local(2);
-    return {x, y, z, voxel.along_normal(x, y, z) + voxel.offset, voxel.along_normal(ray(0), ray(1), ray(2)) <= 0};
-  }
-
-  const MapFrame& frame_;
-  std::array<const float*, 3> coordinates_;
-  int size_;
-  float finest_;
-  std::array<std::array<int, kMostPoints>, 3> cells_;
-  std::array<Visit, kMostPoints> visits_;
-};
-
-/// Whether the voxel accepts a point as an inlier. Updates its outlier count.
-bool admits(Voxel& voxel, const Descent::Place& place) {
-  const float gate = voxel.settled ? kGate * voxel.deviation() : kMapReach;
-  if (place.faces && std::abs(place.distance) < gate) [[likely]] {
-    voxel.outliers -= static_cast<int>(voxel.outliers > 0);
-    return true;
-  }
-  const int outliers = voxel.outliers + (place.faces ? kOutlierStep : kBackSideStep);
-  voxel.outliers = static_cast<std::uint8_t>(outliers);
-  if (outliers > kMostOutliers) voxel = Voxel{.children = voxel.children};
-  return false;
 }
 
 }  // namespace
@@ -221,12 +110,10 @@ struct PlaneMap::Impl {
 
   float finest;
   size_t max_bytes;
-  /// Walls and floors tend to lie along the world's axes. Where one runs along a voxel's face, noise sorts its points
-  /// into the two sides and biases both planes. On a tilted grid that is rare.
-  Matrix3 grid_from_world = so3::exp({0.17, -0.13, 0.21});
+  Matrix3 grid_from_world = tilted_grid_from_world();
   Pool<Voxel> root_pool;
   Pool<Children> children_pool;
-  tsl::robin_map<std::uint64_t, Root, KeyHash> roots;
+  tsl::robin_map<std::uint64_t, Root, CellHash> roots;
   std::deque<std::uint64_t> queue;
   std::vector<Due> due;
   size_t bytes = 0;
@@ -260,21 +147,19 @@ MapFrame PlaneMap::frame_near(const Vector3& position) const {
 
 void PlaneMap::insert(const MapFrame& frame, PointSpan points) {
   Impl& map = *impl_;
-  for (int first = 0; first < points.size; first += Descent::kMostPoints) {
-    const auto visit = [&](int i, Voxel& voxel, const Descent::Place& place, int level) {
-      if (!admits(voxel, place)) return;
-      if (voxel.next_fit != Voxel::kNever) voxel.moments.add(place.x, place.y, place.z);
-      if (voxel.moments.count >= static_cast<float>(voxel.next_fit) && voxel.next_fit < kDue) [[unlikely]] {
+  for (int first = 0; first < points.size; first += PointBatch::kMostPoints) {
+    PointBatch batch(frame, points, first, map.finest);
+    find_roots(batch, frame, [&map](std::uint64_t key) { return map.root_for(key); });
+    const auto grow = [&](Voxel& voxel, int i, int level) {
+      if (voxel.moments.count >= static_cast<float>(voxel.next_fit)) {
         voxel.next_fit = kDue;
-        const Vector3 centre(points.x[first + i] - place.x, points.y[first + i] - place.y,
-                             points.z[first + i] - place.z);
+        const Eigen::Array3d cell(batch.cells[0][i] >> level, batch.cells[1][i] >> level, batch.cells[2][i] >> level);
+        const Vector3 centre = (cell + 0.5) * (map.finest * static_cast<float>(1 << level));
         map.due.push_back({&voxel, centre - frame.from_world.translation(), level});
       }
-
-      if (level >= kEagerLevel && voxel.children == nullptr && voxel.moments.count >= kEagerCount) [[unlikely]]
-        map.split(voxel);
+      if (level >= kEagerLevel && voxel.children == nullptr && voxel.moments.count >= kEagerCount) map.split(voxel);
     };
-    Descent(frame, points, first, map.finest).run([&map](std::uint64_t key) { return map.root_for(key); }, visit);
+    accumulate_points(batch, std::cref(grow));
   }
 }
 
@@ -298,36 +183,10 @@ void PlaneMap::match(const MapFrame& frame, PointSpan points, float radius, Plan
     const auto found = map.roots.find(key);
     return found == map.roots.end() ? nullptr : found->second.voxel;
   };
-  struct Best {
-    const Voxel* voxel;
-    float distance, to_beat;
-  };
-  const Voxel none;
-  std::array<Best, Descent::kMostPoints> bests;
-  const auto visit = [&](int i, const Voxel& voxel, const Descent::Place& place, int /*level*/) {
-    // Any other plane is preferred to one that is far from the point, however thin that one is.
-    const float variance = voxel.deviation() * voxel.deviation(), squared = place.distance * place.distance;
-    const float cost = std::max(variance, squared / 9 - radius * radius);
-    const int better =
-        static_cast<int>(voxel.sigma > 0) & static_cast<int>(place.faces) & static_cast<int>(cost < bests[i].to_beat);
-    // Chosen by index, as a branch here would be mispredicted half of the time.
-    const std::array<Best, 2> choices{bests[i], Best{&voxel, place.distance, kFinerGain * cost}};
-    bests[i] = choices[better];
-  };
-  for (int first = 0; first < points.size; first += Descent::kMostPoints) {
-    Descent descent(frame, points, first, map.finest);
-    std::fill_n(bests.begin(), descent.size(), Best{&none, 0, std::numeric_limits<float>::infinity()});
-    descent.run(root_for, visit);
-    for (int i = first; i < first + descent.size(); ++i) {
-      const Best& best = bests[i - first];
-      const Voxel& voxel = *best.voxel;
-      planes.x[i] = Voxel::kNormalUnit * static_cast<float>(voxel.normal[0]);
-      planes.y[i] = Voxel::kNormalUnit * static_cast<float>(voxel.normal[1]);
-      planes.z[i] = Voxel::kNormalUnit * static_cast<float>(voxel.normal[2]);
-      planes.offset[i] = best.distance - voxel.along_normal(points.x[i], points.y[i], points.z[i]);
-      planes.tilt[i] = Voxel::kTilts[voxel.tilt];
-      planes.precision[i] = voxel.sigma == 0 ? 0 : 1 / (voxel.deviation() * voxel.deviation());
-    }
+  for (int first = 0; first < points.size; first += PointBatch::kMostPoints) {
+    PointBatch batch(frame, points, first, map.finest);
+    find_roots(batch, frame, root_for);
+    match_planes(batch, radius, planes.from(first));
   }
 }
 

@@ -27,6 +27,8 @@ constexpr float kMapReach = 4096;
 template <typename Float>
 struct PlaneSpan {
   Float *x, *y, *z, *offset, *precision, *tilt;
+
+  PlaneSpan from(int i) const { return {x + i, y + i, z + i, offset + i, precision + i, tilt + i}; }
 };
 
 /// Planes fitted to the points in voxels. A voxel is split while that may give thinner planes, so their size follows

@@ -9,6 +9,7 @@
 namespace legato {
 
 /// A cube of the map, in one cache line. Its plane and its moments are about its centre.
+/// descent_kernels.cpp relies on the order of the members.
 struct alignas(64) Voxel {
   static constexpr float kNormalUnit = 1.0F / 32767;
   static constexpr float kSigmaUnit = 1e-4F;  // m

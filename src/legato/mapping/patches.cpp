@@ -5,7 +5,7 @@
 #include <array>
 #include <cstdint>
 
-#include "legato/core/lie.h"
+#include "legato/map/grid.h"
 
 namespace legato::mapping {
 namespace {
@@ -43,9 +43,8 @@ std::uint32_t spread_bits(std::uint32_t v) {
 
 /// In Morton order, so that each voxel of each level is a range.
 std::vector<Keyed> sort_by_voxel(const SeenPoints& seen) {
-  // Tilted, so that no wall or floor lies along the voxels' faces. It is fixed in the world, so that neighbouring
-  // keyframes cut a surface into the same patches.
-  const Matrix3 grid_from_world = so3::exp({0.17, -0.13, 0.21}) / kFinestPatch;
+  // The grid is fixed in the world, so that neighbouring keyframes cut a surface into the same patches.
+  const Matrix3 grid_from_world = tilted_grid_from_world() / kFinestPatch;
   const Eigen::Array3d origin = (grid_from_world * seen.origin).array() / (1 << kTopLevel);
   const Eigen::Array3f shift = ((origin - origin.round()) * (1 << kTopLevel) + (1 << (kKeyBits - 1))).cast<float>();
   const Eigen::Matrix3f to_grid = grid_from_world.cast<float>();

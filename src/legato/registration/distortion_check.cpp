@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "legato/core/lie.h"
+#include "legato/registration/cell_pairs.h"
 
 namespace legato {
 namespace {
@@ -44,13 +45,6 @@ struct Pair {
   std::array<double, 2> apart;  ///< Along their normal, under each reading.
 };
 
-std::uint64_t pair_cell(const Vector3& point, double size) {
-  std::uint64_t key = 0;
-  for (const double coordinate : point)
-    key = key << 21 | (static_cast<std::uint64_t>(std::llround(coordinate / size)) & 0x1FFFFF);
-  return key;
-}
-
 std::vector<Sighting> sightings_of(const BinnedPoints& points, std::span<const Knot> lidar, const PlaneMap& map,
                                    double cell_size) {
   const Pose& middle = lidar[lidar.size() / 2].pose;
@@ -60,29 +54,26 @@ std::vector<Sighting> sightings_of(const BinnedPoints& points, std::span<const K
   std::vector<PointResidual> residuals;
   matcher.residuals(residuals);
   std::vector<Sighting> sightings;
+  sightings.reserve(residuals.size());
   for (const PointResidual& point : residuals) {
     const Vector3 rigid = middle * Vector3(points.x[point.index], points.y[point.index], points.z[point.index]);
-    sightings.push_back({pair_cell((point.in_world + rigid) / 2, cell_size),
+    sightings.push_back({nearest_cell((point.in_world + rigid) / (2 * cell_size)),
                          {point.in_world, rigid},
                          point.normal_in_world.cast<double>()});
   }
-  std::ranges::stable_sort(sightings, {}, &Sighting::cell);
   return sightings;
 }
 
 std::vector<Pair> pairs_of(const std::vector<Sighting>& first, const std::vector<Sighting>& second,
                            const Vector3& centre) {
   std::vector<Pair> pairs;
-  auto a = first.begin();
-  for (const Sighting& b : second) {
-    while (a != first.end() && a->cell < b.cell) ++a;
-    if (a == first.end()) break;
-    if (a->cell != b.cell || a->normal.dot(b.normal) < kPairCosine) continue;
-    const Vector3 normal = (a->normal + b.normal) / 2;
+  pair_by_cell(first, second, [&](const Sighting& a, const Sighting& b) {
+    if (a.normal.dot(b.normal) < kPairCosine) return false;
+    const Vector3 normal = (a.normal + b.normal) / 2;
     pairs.push_back({(Vector6() << normal, (b.position[0] - centre).cross(normal)).finished(),
-                     {normal.dot(b.position[0] - a->position[0]), normal.dot(b.position[1] - a->position[1])}});
-    ++a;
-  }
+                     {normal.dot(b.position[0] - a.position[0]), normal.dot(b.position[1] - a.position[1])}});
+    return true;
+  });
   return pairs;
 }
 

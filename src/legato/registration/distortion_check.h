@@ -33,7 +33,7 @@ class DistortionCheck {
   struct View {
     Pose pose;
     Vector6 sweep;                      ///< The motion from its first bin to its last.
-    std::vector<Sighting> sightings{};  ///< In the order of their cells.
+    std::vector<Sighting> sightings{};
   };
 
   std::deque<View> views_;

@@ -77,7 +77,7 @@ void sample_points(const Scan& scan, Interval span, const Sampling& sampling, Bi
   const auto bin_of = [&](const Point& p) { return std::min(static_cast<int>(p.time * per_second), bins - 1); };
 
   // The scan is seldom in the cache, so its points are prefetched and read once.
-  constexpr size_t kAhead = 24;
+  constexpr size_t kAhead = 48;
   thread_local std::vector<std::uint32_t> sampled;
   thread_local std::vector<Point> copies;
   const auto sample = [&](size_t count) {
@@ -85,16 +85,22 @@ void sample_points(const Scan& scan, Interval span, const Sampling& sampling, Bi
     copies.resize(count);
     size_t kept = 0;
     if (count > 0) jittered_stride(scan.points.size(), sampling.seed, sampled);
+    const Point* all = scan.points.data();
+    std::uint32_t* indices = sampled.data();
+    Point* copy = copies.data();
+    const float low = nearest, high = farthest, latest = duration + 1e-3F, thinned = 0x1p-24F * near;
     for (size_t i = 0; i < count; ++i) {
-      __builtin_prefetch(&scan.points[sampled[std::min(i + kAhead, count - 1)]]);
-      const Point p = scan.points[sampled[i]];
-      const float range = squared_range(p);
-      sampled[kept] = sampled[i];
-      copies[kept] = p;
-      // The golden ratio spreads these evenly from 0 to 1.
-      const float lot = 0x1p-24F * static_cast<float>(static_cast<std::uint32_t>(i) * 2654435769U >> 8);
-      kept += static_cast<size_t>(range > std::max(nearest, lot * near) && range <= farthest && p.time >= 0 &&
-                                  p.time <= duration + 1e-3F);
+      __builtin_prefetch(all + indices[std::min(i + kAhead, count - 1)]);
+      const std::uint32_t index = indices[i];
+      const Point& p = all[index];
+      const float range = squared_range(p), time = p.time;
+      indices[kept] = index;
+      copy[kept] = p;
+      // The golden ratio spreads these evenly over the near range.
+      const float lot = thinned * static_cast<float>(static_cast<std::uint32_t>(i) * 2654435769U >> 8);
+      // No branches, as they would be mispredicted.
+      kept += static_cast<size_t>(range > low) & static_cast<size_t>(range > lot) & static_cast<size_t>(range <= high) &
+              static_cast<size_t>(time >= 0) & static_cast<size_t>(time <= latest);
     }
     sampled.resize(kept);
     copies.resize(kept);
@@ -105,8 +111,13 @@ void sample_points(const Scan& scan, Interval span, const Sampling& sampling, Bi
     sample(std::min(scan.points.size(), wanted * wanted / std::max(sampled.size(), wanted / 8 + 1)));
   }
 
+  // Neighbours are mostly in the same bin. Counting them in turns avoids a wait for each count before.
+  constexpr size_t kTurns = 4;
+  const std::span<const Point> kept(copies);
+  std::array<std::array<int, kMostBins>, kTurns> counts{};
+  for (size_t i = 0; i < kept.size(); ++i) ++counts[i % kTurns][bin_of(kept[i])];
   std::array<int, kMostBins> next{};
-  for (const Point& p : copies) ++next[bin_of(p)];
+  for (int b = 0; b < bins; ++b) next[b] = counts[0][b] + counts[1][b] + counts[2][b] + counts[3][b];
   points.bins.clear();
   int size = 0;
   for (int b = 0; b < bins; ++b) {
@@ -117,14 +128,15 @@ void sample_points(const Scan& scan, Interval span, const Sampling& sampling, Bi
   for (std::vector<float>* values : {&points.x, &points.y, &points.z, &points.time}) values->assign(size, 0);
   points.original.resize(size);
 
-  float ranges = 0;
-  for (size_t i = 0; i < copies.size(); ++i) {
-    const Point& p = copies[i];
+  const std::span<const std::uint32_t> indices(sampled);
+  for (size_t i = 0; i < kept.size(); ++i) {
+    const Point& p = kept[i];
     const int slot = next[bin_of(p)]++;
     points.x[slot] = p.x, points.y[slot] = p.y, points.z[slot] = p.z, points.time[slot] = p.time;
-    points.original[slot] = sampled[i];
-    ranges += std::sqrt(squared_range(p));
+    points.original[slot] = indices[i];
   }
+  const auto squares = [size](const std::vector<float>& v) { return Eigen::ArrayXf::Map(v.data(), size).square(); };
+  const float ranges = (squares(points.x) + squares(points.y) + squares(points.z)).sqrt().sum();
   for (BinnedPoints::Bin& bin : points.bins) {
     Eigen::Map<Eigen::ArrayXf> times(&points.time[bin.begin], bin.count);
     const float mean = (times - times[0]).mean() + times[0];

@@ -169,21 +169,30 @@ Fit ScanMatcher::fit() const {
 }
 
 void ScanMatcher::residuals(std::vector<PointResidual>& residuals) const {
-  residuals.clear();
-  const auto& [nx, ny, nz, offset, precision, tilt] = planes_;
+  residuals.resize(points_->count + 1);
+  const auto [nx, ny, nz, offset, precision, tilt] = planes(0);
+  const auto [x, y, z, size] = placed(0, 0);
   const Pose world_from_frame = frame_.from_world.inverse();
-  const Eigen::Matrix3f turn = world_from_frame.linear().cast<float>();
+  const Matrix3 rotation = world_from_frame.linear();
+  const Eigen::Matrix3f turn = rotation.cast<float>();
+  PointResidual* next = residuals.data();
   for (size_t b = 0; b < matches_.size(); ++b) {
     const Eigen::Matrix3f lidar_from_frame = (frame_.from_world * matches_[b]->pose).linear().transpose().cast<float>();
-    for (int i = points_->bins[b].begin; i < points_->bins[b].begin + points_->bins[b].count; ++i) {
-      if (precision[i] == 0) continue;
-      const float distance = nx[i] * placed_[0][i] + ny[i] * placed_[1][i] + nz[i] * placed_[2][i] + offset[i];
-      const float trust = 1 / (1 + distance * distance * precision[i] / static_cast<float>(kLossScale * kLossScale));
-      const Eigen::Vector3f normal(nx[i], ny[i], nz[i]);
-      residuals.push_back({i, lidar_from_frame * normal, distance, precision[i] * trust * trust,
-                           world_from_frame * Vector3(placed_[0][i], placed_[1][i], placed_[2][i]), turn * normal});
+    for (int i = points_->bins[b].begin, end = i + points_->bins[b].count; i < end; ++i) {
+      const float distance = nx[i] * x[i] + ny[i] * y[i] + nz[i] * z[i] + offset[i];
+      const float trust = 1 / (1 + distance * distance * precision[i] * static_cast<float>(1 / (kLossScale * kLossScale)));
+      next->index = i;
+      next->distance = distance;
+      next->weight = precision[i] * trust * trust;
+      for (int k = 0; k < 3; ++k) {
+        next->normal[k] = lidar_from_frame(k, 0) * nx[i] + lidar_from_frame(k, 1) * ny[i] + lidar_from_frame(k, 2) * nz[i];
+        next->normal_in_world[k] = turn(k, 0) * nx[i] + turn(k, 1) * ny[i] + turn(k, 2) * nz[i];
+        next->in_world[k] = rotation(k, 0) * x[i] + rotation(k, 1) * y[i] + rotation(k, 2) * z[i] + world_from_frame.translation()[k];
+      }
+      next += static_cast<int>(precision[i] != 0);  // A branch would be mispredicted.
     }
   }
+  residuals.resize(next - residuals.data());
 }
 
 PoseTerm ScanMatcher::align(std::span<Knot> lidar, int reference, SearchRadius radius) {

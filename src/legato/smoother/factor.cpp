@@ -17,7 +17,9 @@ constexpr std::array<int, 5> kLocalColumns{6, 12, SegmentRows::kSecond, SegmentR
 
 void SegmentRows::linearize(const MotionPrior& prior, const Factors& factors, const At& at) {
   stride_ = gp::padded(kBorder + at.parameters.size() + 1);
-  values_.clear();
+  // Most factors have six rows at most, so this clears them all at once.
+  values_.assign((kKnotSize + 6 * factors.size()) * stride_, 0.0);
+  bordered_end_ = 0;
   whitening_.clear();
   const Segment segment(at.first, at.second);
   add_prior(prior, segment, at);
@@ -41,8 +43,9 @@ std::pair<double*, double> SegmentRows::start_row(const Row& row, double size, c
       robust ? 1 / std::sqrt(1 + size * size / (variance * row.loss_scale * row.loss_scale)) : 1;
   const double scale = robust_weight / std::sqrt(variance);
   whitening_.push_back({row.source, row.component, row.axis, variance, robust_weight});
-  values_.resize(values_.size() + stride_);
-  double* values = &values_[values_.size() - stride_];
+  const size_t end = whitening_.size() * stride_;
+  if (values_.size() < end) values_.resize(end);
+  double* values = &values_[end - stride_];
   values[kBorder + at.parameters.size()] = -scale * row.error;
   return {values, scale};
 }
@@ -74,8 +77,10 @@ void SegmentRows::add(const Row& row, const Weights& weights, const At& at) {
         a.cwiseProduct(weights[0].col(j)) + b.cwiseProduct(weights[1].col(j)) + c.cwiseProduct(weights[2].col(j));
   }
   Eigen::Vector2d::Map(values + kBorder) = scale * row.by_gravity;
-  for (size_t i = 0; i < row.by_parameters.size(); ++i)
-    values[kBorder + row.first_parameter + i] = scale * row.by_parameters[i];
+  const auto size = std::ssize(row.by_parameters);
+  Eigen::VectorXd::Map(values + kBorder + row.first_parameter, size) =
+      scale * Eigen::VectorXd::Map(row.by_parameters.data(), size);
+  if (size > 0 || !row.by_gravity.isZero(0)) bordered_end_ = count();
 }
 
 void SegmentRows::apply_chain(const Segment& segment) {

@@ -80,6 +80,8 @@ class SegmentRows {
   void linearize(const MotionPrior& prior, const Factors& factors, const At& at);
 
   int count() const { return static_cast<int>(whitening_.size()); }
+  /// The rows from this one on do not depend on the parameters.
+  int bordered_end() const { return bordered_end_; }
   int stride() const { return stride_; }
   const double* row(int i) const { return values_.data() + std::ptrdiff_t{i} * stride_; }
   const Whitening& whitening(int i) const { return whitening_[i]; }
@@ -93,7 +95,7 @@ class SegmentRows {
 
   std::vector<double> values_;
   std::vector<Whitening> whitening_;
-  int stride_ = 0;
+  int stride_ = 0, bordered_end_ = 0;
 };
 
 }  // namespace legato

@@ -15,12 +15,6 @@ constexpr double kMostSpeed = 0.2;
 
 int column_of(int unknown) { return unknown < kKnotSize ? unknown : kBorder + unknown - kKnotSize; }
 
-using gp::dot;
-
-void add(double* target, const double* source, std::ptrdiff_t size) {
-  Eigen::Map<Eigen::VectorXd>(target, size) += Eigen::Map<const Eigen::VectorXd>(source, size);
-}
-
 }  // namespace
 
 void Quadratic::set_point(std::span<const Knot> knots, const Parameters& parameters) {
@@ -50,14 +44,21 @@ void Quadratic::set_segment(const SegmentRows& rows, std::span<const Knot, 2> kn
   set_point(knots, parameters);
   const int s = rows.stride(), n = rows.count();
   const double* j = rows.row(0);
-  gp::multiply_add({equations_.rows(0), s}, {j, 1, s}, {j, s}, kKnotSize, n, s);
-  gp::multiply_add({equations_.rows(1), s}, {j + kSecond, 1, s}, {j + kSecond, s}, kKnotSize, n, kSecond);
-  gp::multiply_add({equations_.rows(1) + kBorder, s}, {j + kSecond, 1, s}, {j + kBorder, s}, kKnotSize, n, s - kBorder);
-  // The prior's rows have nothing in the border.
-  j = rows.row(kKnotSize) + kBorder;
-  if (n > kKnotSize)
-    gp::multiply_add({equations_.rows(2) + kBorder, s}, {j, 1, s}, {j, s}, parameters.size(), n - kKnotSize,
-                     s - kBorder);
+  const auto add = [&](int block, int target, int left, int height, int right, int width, int begin, int end) {
+    const double* first = j + std::ptrdiff_t{begin} * s;
+    if (begin < end && width > 0)
+      gp::multiply_add({equations_.rows(block) + target, s}, {first + left, 1, s}, {first + right, s}, height,
+                       end - begin, width);
+  };
+  // In the border, the rows of the prior and most of the lidar's have only their errors, which are in its last part.
+  const int errors = s - gp::kRowPadding, bordered = rows.bordered_end();
+  add(0, 0, 0, kKnotSize, 0, kBorder, 0, n);
+  add(1, 0, kSecond, kKnotSize, kSecond, kSecond, 0, n);
+  for (const int block : {0, 1}) {
+    add(block, kBorder, block * kSecond, kKnotSize, kBorder, errors - kBorder, kKnotSize, bordered);
+    add(block, errors, block * kSecond, kKnotSize, errors, gp::kRowPadding, 0, n);
+  }
+  add(2, kBorder, kBorder, parameters.size(), kBorder, s - kBorder, kKnotSize, bordered);
 }
 
 void Quadratic::set_marginal(const gp::BlockTridiagonal& system, const Knot& knot, const Parameters& parameters) {
@@ -87,29 +88,31 @@ bool Quadratic::move_to(std::span<const Knot> knots, const Parameters& parameter
 void Quadratic::add_to(gp::BlockTridiagonal& system, int block) const {
   const int blocks = equations_.blocks(), border = equations_.border_size();
   const std::ptrdiff_t s = equations_.stride();
-  double* corner = system.rows(system.blocks());
-  add(system.rows(block), equations_.rows(0), s * blocks * kKnotSize);
-  add(corner, equations_.rows(blocks), s * border);
-  if (!moved_) return;
+  const int width = static_cast<int>(s) - kBorder, r = kBorder + border;
+  const double* x = change_.data();
 
   // r ← r − H δ. The blocks below the diagonal are not stored, so those products are taken from the left.
-  thread_local std::vector<double> below;
-  below.assign(s, 0.0);
-  const double* x = change_.data();
-  const int width = static_cast<int>(s) - kBorder, r = kBorder + border;
-  gp::multiply_add({&below[kSecond], s}, {x, 0, 1}, {equations_.rows(0) + kSecond, s}, 1, kKnotSize, kSecond + width);
-  for (int i = 0; i < kKnotSize; ++i) system.rows(block)[i * s + r] -= dot(equations_.rows(0) + i * s, x, r);
+  thread_local std::vector<double> product;
+  product.assign(s, 0.0);
+  double* y = product.data();
+  const auto add = [&](int part, int target, int height, int column, int columns, int unknown, double* sums) {
+    gp::add_and_multiply({system.rows(target) + column, s}, {equations_.rows(part) + column, s}, x + unknown, height,
+                         columns, sums);
+  };
+  add(0, block, kKnotSize, 0, static_cast<int>(s), 0, y);
+  add(blocks, system.blocks(), border, kBorder, width, kBorder, y + kBorder);
   if (blocks == 2) {
-    gp::multiply_add({&below[kBorder], s}, {x + kSecond, 0, 1}, {equations_.rows(1) + kBorder, s}, 1, kKnotSize, width);
-    for (int i = 0; i < kKnotSize; ++i) {
-      const double* row = equations_.rows(1) + i * s;
-      system.rows(block + 1)[i * s + r] -=
-          below[kSecond + i] + dot(row, x + kSecond, kKnotSize) + dot(row + kBorder, x + kBorder, border);
-    }
+    add(1, block + 1, kKnotSize, 0, kSecond, kSecond, y + kSecond);
+    add(1, block + 1, kKnotSize, kBorder, width, kBorder, y + kSecond);
   }
-  for (int i = 0; i < border; ++i) {
-    corner[i * s + r] -= below[kBorder + i] + dot(equations_.rows(blocks) + i * s + kBorder, x + kBorder, border);
+  if (!moved_) return;
+  gp::multiply_add({y + kSecond, s}, {x, 0, 1}, {equations_.rows(0) + kSecond, s}, 1, kKnotSize, kSecond + width);
+  if (blocks == 2)
+    gp::multiply_add({y + kBorder, s}, {x + kSecond, 0, 1}, {equations_.rows(1) + kBorder, s}, 1, kKnotSize, width);
+  for (int k = 0; k < blocks; ++k) {
+    for (int i = 0; i < kKnotSize; ++i) system.rows(block + k)[i * s + r] -= y[k * kSecond + i];
   }
+  for (int i = 0; i < border; ++i) system.rows(system.blocks())[i * s + r] -= y[kBorder + i];
 }
 
 // For a random step along a direction d, with h = H d: H ← H − h hᵀ / (dᵀh + 1 / variance), and r likewise.

@@ -34,11 +34,15 @@ int Window::segment_at(Time time) const {
       std::max<std::int64_t>(0, std::min<std::int64_t>((time - span().begin) / prior_->spacing(), last)));
 }
 
-Knot Window::at(Time time) const {
-  if (time >= span().end) return knots().back();
-  if (time <= span().begin) return knots().front();
-  const int k = segment_at(time);
-  return prior_->interpolate(knots()[k], knots()[k + 1], time);
+Knot Window::Cursor::at(Time time) {
+  const std::vector<Knot>& knots = window_.knots();
+  if (time >= knots.back().time) return knots.back();
+  if (time <= knots.front().time) return knots.front();
+  const int k = window_.segment_at(time);
+  if (std::exchange(index_, k) != k) segment_.emplace(knots[k], knots[k + 1]);
+  Knot knot = segment_->at(window_.prior()->weights(time - knots[k].time)).state;
+  knot.time = time;
+  return knot;
 }
 
 void Window::append(const Knot& knot, const InputMean& input) {
@@ -147,7 +151,7 @@ double Window::marginalize(Time time, std::vector<LinearSegment>* removed) {
 
 LinearSegment Window::linear_segment(int segment) {
   Piece& piece = *pieces_[segment];
-  piece.quadratic.move_to(ends(segment), parameters());
+  const std::vector<double>& errors = row_errors(segment, piece.rows.count());
   const int size = parameters().size();
   RowMatrix rows(piece.rows.count(), 2 * kKnotSize + size + 1);
   Eigen::Index count = 0;
@@ -156,7 +160,7 @@ LinearSegment Window::linear_segment(int segment) {
     if (how.refers_to_map) continue;
     const Eigen::Map<const Eigen::RowVectorXd> row(piece.rows.row(i), piece.rows.stride());
     rows.row(count++) << row.head<kKnotSize>(), row.segment<kKnotSize>(SegmentRows::kSecond),
-        row.segment(SegmentRows::kBorder, size), how.robust_weight * error(piece, i);
+        row.segment(SegmentRows::kBorder, size), how.robust_weight * errors[i];
   }
   return {{knots()[segment], knots()[segment + 1]}, parameters(), rows.topRows(count),
           belief().covariance.diagonal(),           walk_,        continues_};
@@ -193,21 +197,29 @@ void Window::learn_noise(Time from) {
   noise().learn(residuals, (end - begin) * to_seconds(prior_->spacing()));
 }
 
-double Window::error(const Piece& piece, int row) const {
-  const int width = SegmentRows::kBorder + parameters().size();
-  const double* values = piece.rows.row(row);
-  return (gp::dot(values, piece.quadratic.change().data(), width) - values[width]) /
-         piece.rows.whitening(row).robust_weight;
+const std::vector<double>& Window::row_errors(int segment, int count) {
+  Piece& piece = *pieces_[segment];
+  const SegmentRows& rows = piece.rows;
+  piece.quadratic.move_to(ends(segment), parameters());
+  row_errors_.resize(count);
+  gp::multiply_vector({rows.row(0), rows.stride()}, piece.quadratic.change().data(), count, rows.stride(),
+                      row_errors_.data());
+  const int column = SegmentRows::kBorder + parameters().size();
+  for (int i = 0; i < count; ++i)
+    row_errors_[i] = (row_errors_[i] - rows.row(i)[column]) / rows.whitening(i).robust_weight;
+  return row_errors_;
 }
 
 void Window::errors(int source, Errors& errors) {
   for (std::vector<double>& values : errors) values.clear();
   for (int segment = 0; segment < std::ssize(pieces_); ++segment) {
-    Piece& piece = *pieces_[segment];
-    piece.quadratic.move_to(ends(segment), parameters());
-    for (int i = 0; i < piece.rows.count(); ++i) {
-      const SegmentRows::Whitening& how = piece.rows.whitening(i);
-      if (how.source == source) errors[how.component].push_back(std::sqrt(how.variance) * error(piece, i));
+    const SegmentRows& rows = pieces_[segment]->rows;
+    int count = rows.count();
+    while (count > 0 && rows.whitening(count - 1).source != source) --count;
+    const std::vector<double>& whitened = row_errors(segment, count);
+    for (int i = 0; i < count; ++i) {
+      const SegmentRows::Whitening& how = rows.whitening(i);
+      if (how.source == source) errors[how.component].push_back(std::sqrt(how.variance) * whitened[i]);
     }
   }
 }
@@ -215,9 +227,10 @@ void Window::errors(int source, Errors& errors) {
 // A row j leaves 1 − j P jᵀ of its variance, P being the covariance. The blocks of P above the diagonal count twice.
 void Window::add_residuals(int segment, std::vector<Residual>& residuals) {
   constexpr int kSecond = SegmentRows::kSecond, kBorder = SegmentRows::kBorder;
-  Piece& piece = *pieces_[segment];
-  const SegmentRows& rows = piece.rows;
-  const int n = rows.count(), s = rows.stride(), size = parameters().size();
+  const SegmentRows& rows = pieces_[segment]->rows;
+  const int s = rows.stride(), size = parameters().size();
+  int n = rows.count();
+  while (n > 0 && rows.whitening(n - 1).refers_to_map) --n;
   const double *j = rows.row(0), *first = inverse_.rows(segment), *second = inverse_.rows(segment + 1);
   thread_local std::vector<double> scratch;
   scratch.assign(static_cast<size_t>(n) * s, 0.0);
@@ -229,12 +242,13 @@ void Window::add_residuals(int segment, std::vector<Residual>& residuals) {
   gp::multiply_add({product + kBorder, s}, {j + kBorder, s, 1}, {inverse_.rows(inverse_.blocks()) + kBorder, s}, n,
                    size, s - kBorder);
 
-  piece.quadratic.move_to(ends(segment), parameters());
+  const std::vector<double>& errors = row_errors(segment, n);
   const int width = kBorder + size;
   for (int i = 0; i < n; ++i) {
     const double* row = rows.row(i);
     const SegmentRows::Whitening& how = rows.whitening(i);
-    residuals.push_back({how.source, how.variance, error(piece, i),
+    if (how.refers_to_map) continue;
+    residuals.push_back({how.source, how.variance, errors[i],
                          std::clamp(1 - gp::dot(row, product + std::ptrdiff_t{i} * s, width), 0.0, 1.0), how.axis});
   }
 }

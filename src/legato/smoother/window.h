@@ -42,7 +42,18 @@ class Window {
   /// The segment that contains a time, or the nearest.
   int segment_at(Time time) const;
   /// The motion at a time in the window, or at its nearer end.
-  Knot at(Time time) const;
+  Knot at(Time time) const { return Cursor(*this).at(time); }
+  /// The same for many times. It keeps the segment of the last, so the window must not change meanwhile.
+  class Cursor {
+   public:
+    explicit Cursor(const Window& window) : window_(window) {}
+    Knot at(Time time);
+
+   private:
+    const Window& window_;
+    std::optional<Segment> segment_;
+    int index_ = -1;
+  };
 
   /// Appends the next knot, as an initial guess.
   /// `input` is what known accelerations add to the prior on the way to it.
@@ -78,7 +89,7 @@ class Window {
   /// Call after a step. Makes the two calls below valid from that knot on, until the knots or the factors change.
   void compute_covariance(int first_knot = 0);
   KnotMatrix covariance(int knot) const;
-  /// Adapts the noise to the residuals since `from`.
+  /// Adapts the noise to the residuals since `from`. Those that refer to the map are left out: it has their noise.
   void learn_noise(Time from);
   /// Each component of a source's residuals over the window, in time order and not whitened.
   using Errors = std::array<std::vector<double>, 3>;
@@ -96,8 +107,8 @@ class Window {
 
   /// Fills `system_` with the prior and the first segments.
   void assemble(int segments);
-  /// The residual of a segment's row, in standard deviations, at the values of its Quadratic's last `move_to`.
-  double error(const Piece& piece, int row) const;
+  /// The residuals of a segment's first rows at the current values, in standard deviations. Valid until the next call.
+  const std::vector<double>& row_errors(int segment, int count);
   void add_residuals(int segment, std::vector<Residual>& residuals);
   std::span<const Knot, 2> ends(int segment) const { return std::span<const Knot, 2>(&knots()[segment], 2); }
 
@@ -112,6 +123,7 @@ class Window {
 
   gp::BlockTridiagonal system_, inverse_;
   Eigen::VectorXd solution_;
+  std::vector<double> row_errors_;
 };
 
 }  // namespace legato

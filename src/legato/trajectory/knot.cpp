@@ -1,6 +1,6 @@
 #include "legato/trajectory/knot.h"
 
-#include "legato/core/lie.h"
+#include "legato/core/twist_map.h"
 
 namespace legato {
 
@@ -18,7 +18,7 @@ KnotVector difference(const Knot& from, const Knot& to) {
 }
 
 Knot attached(const Knot& body, const Pose& body_from_other) {
-  const Matrix6 adjoint = se3::adjoint(body_from_other.inverse());
+  const TwistMap adjoint = TwistMap::adjoint(body_from_other.inverse());
   return {body.time, body.pose * body_from_other, adjoint * body.velocity, adjoint * body.acceleration};
 }
 

@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <deque>
 
+#include "legato/map/grid.h"
+
 namespace legato::mapping {
 namespace {
 
@@ -31,14 +33,7 @@ struct Placed {
   Member member;
 };
 
-std::uint64_t cube_key(const Eigen::Array3i& cube) {
-  const auto bits = [&](int axis) { return static_cast<std::uint64_t>(cube[axis]) & 0x1FFFFF; };
-  return bits(0) | bits(1) << 21 | bits(2) << 42;
-}
-
-struct CubeHash {
-  size_t operator()(std::uint64_t key) const { return (key * 0x9E3779B97F4A7C15ULL) >> 32; }
-};
+std::uint64_t cube_key(const Eigen::Array3i& cube) { return cell_key(cube[0], cube[1], cube[2]); }
 
 Eigen::Array3i cube_of(const Vector3& position) { return (position.array() / kLookupCube).floor().cast<int>(); }
 
@@ -102,7 +97,7 @@ class PoseBlocks {
     Matrix6 value;
   };
 
-  tsl::robin_map<std::uint64_t, size_t, CubeHash> indices_;
+  tsl::robin_map<std::uint64_t, size_t, CellHash> indices_;
   std::deque<Block> blocks_;
 };
 
@@ -183,7 +178,7 @@ void eliminate_plane(std::span<const Keyframe> keyframes, std::span<const Member
 // Each patch that is still free starts a plane, and takes the free patches around it. Large patches go first.
 PlaneTerms::PlaneTerms(std::span<const Keyframe> keyframes, std::span<const int> parts, double radius,
                        const Report& report) {
-  tsl::robin_map<std::uint64_t, std::vector<Placed>, CubeHash> cubes;
+  tsl::robin_map<std::uint64_t, std::vector<Placed>, CellHash> cubes;
   std::vector<std::pair<float, Member>> seeds;
   std::vector<std::vector<bool>> taken;
   const auto place = [&](Member member) {

@@ -19,41 +19,61 @@ constexpr double kMemoryDistance = 0.5;
 /// One update applies at most this fraction of a scan's estimate.
 constexpr double kLargestShare = 0.3;
 
+/// `table` has two corrections for each band. The pointers do not alias, so that the compiler vectorises the loop.
+[[gnu::noinline]] void correct_beams(float* __restrict x, float* __restrict y, float* __restrict z,
+                                     int* __restrict bands, int count, const float* __restrict table, int size) {
+  const float half = static_cast<float>(size) / 2;
+  for (int i = 0; i < count; ++i) {
+    const float squared_level = x[i] * x[i] + y[i] * y[i] + 1e-6F;
+    const float level = std::sqrt(squared_level), per_range = 1 / std::sqrt(squared_level + z[i] * z[i]);
+    const int band = bands[i] = std::clamp(static_cast<int>((z[i] * per_range + 1) * half), 0, size - 1);
+    const float stretch = 1 + table[2 * band] * per_range, raise = table[2 * band + 1];
+    const float inward = stretch - raise * z[i] / level;
+    x[i] *= inward;
+    y[i] *= inward;
+    z[i] = stretch * z[i] + raise * level;
+  }
+}
+
 }  // namespace
 
 void BeamCalibration::correct(BinnedPoints& points) const {
   points.band.resize(points.x.size());
   for (const BinnedPoints::Bin& bin : points.bins) {
-    for (int i = bin.begin; i < bin.begin + bin.count; ++i) {
-      const float z = points.z[i], squared_level = points.x[i] * points.x[i] + points.y[i] * points.y[i] + 1e-6F;
-      const float level = std::sqrt(squared_level), per_range = 1 / std::sqrt(squared_level + z * z);
-      const int band = points.band[i] = std::clamp(static_cast<int>((z * per_range + 1) * kBands / 2), 0, kBands - 1);
-      const float stretch = 1 + corrections_(0, band) * per_range, raise = corrections_(1, band);
-      const float inward = stretch - raise * z / level;
-      points.x[i] *= inward;
-      points.y[i] *= inward;
-      points.z[i] = stretch * z + raise * level;
-    }
+    correct_beams(&points.x[bin.begin], &points.y[bin.begin], &points.z[bin.begin], &points.band[bin.begin], bin.count,
+                  corrections_.data(), kBands);
   }
 }
 
 void BeamCalibration::learn(const BinnedPoints& points, std::span<const PointResidual> residuals, double stride) {
   // Each band's normal equations, in standard deviations of the corrections.
-  thread_local std::array<Eigen::Matrix<float, 2, 3>, kBands> sums;
-  sums.fill(Eigen::Matrix<float, 2, 3>::Zero());
-  const Vector2f sigma(kRangeSigma, kElevationSigma);
+  struct Sums {
+    float range_range, range_elevation, elevation_elevation, range_distance, elevation_distance;
+  };
+  std::array<Sums, kBands> sums{};
   for (const PointResidual& point : residuals) {
-    const Eigen::Vector3f p(points.x[point.index], points.y[point.index], points.z[point.index]);
-    const float level = p.head<2>().norm() + 1e-3F, outward = point.normal.head<2>().dot(p.head<2>());
-    const Eigen::Vector3f row(sigma[0] * point.normal.dot(p) / p.norm(),
-                              sigma[1] * (point.normal.z() * level - outward * p.z() / level), point.distance);
-    sums[points.band[point.index]] += point.weight * row.head<2>() * row.transpose();
+    const float x = points.x[point.index], y = points.y[point.index], z = points.z[point.index];
+    const float squared_level = x * x + y * y, level = std::sqrt(squared_level) + 1e-3F;
+    const float outward = point.normal.x() * x + point.normal.y() * y;
+    const float range = kRangeSigma * (outward + point.normal.z() * z) / std::sqrt(squared_level + z * z);
+    const float elevation = kElevationSigma * (point.normal.z() * level - outward * z / level);
+    const float weighted_range = point.weight * range, weighted_elevation = point.weight * elevation;
+    Sums& sum = sums[points.band[point.index]];
+    sum.range_range += weighted_range * range;
+    sum.range_elevation += weighted_range * elevation;
+    sum.elevation_elevation += weighted_elevation * elevation;
+    sum.range_distance += weighted_range * point.distance;
+    sum.elevation_distance += weighted_elevation * point.distance;
   }
+  const Vector2f sigma(kRangeSigma, kElevationSigma);
   const auto share = static_cast<float>(std::min(stride / kMemoryDistance, kLargestShare));
   for (int band = 0; band < kBands; ++band) {
-    if (sums[band].isZero(0)) continue;
-    const Matrix2f information = sums[band].leftCols<2>() + Matrix2f::Identity();
-    const Vector2f gradient = sums[band].col(2) + corrections_.col(band).cwiseQuotient(sigma);
+    const Sums& sum = sums[band];
+    if (sum.range_range + sum.elevation_elevation == 0) continue;
+    Matrix2f information;
+    information << sum.range_range + 1, sum.range_elevation, sum.range_elevation, sum.elevation_elevation + 1;
+    const Vector2f gradient =
+        Vector2f(sum.range_distance, sum.elevation_distance) + corrections_.col(band).cwiseQuotient(sigma);
     corrections_.col(band) -= share * sigma.cwiseProduct(information.inverse() * gradient);
   }
 }

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "legato/registration/cell_pairs.h"
+
 namespace legato {
 namespace {
 
@@ -27,14 +29,6 @@ constexpr double kLeastSigmas = 2;
 /// The cosine and the sine of a point's azimuth.
 Eigen::Vector2f bearing(float x, float y) { return Eigen::Vector2f(x, y) / std::sqrt(x * x + y * y + 1e-6F); }
 
-/// 21 bits an axis.
-std::uint64_t cell_of(const Vector3& point, double size) {
-  std::uint64_t key = 0;
-  for (const double coordinate : point)
-    key = key << 21 | (static_cast<std::uint64_t>(std::llround(coordinate / size)) & 0x1FFFFF);
-  return key;
-}
-
 }  // namespace
 
 void EncoderCalibration::correct(BinnedPoints& points) const {
@@ -51,13 +45,13 @@ void EncoderCalibration::correct(BinnedPoints& points) const {
 EncoderCalibration::View EncoderCalibration::view_of(const BinnedPoints& points,
                                                      std::span<const PointResidual> residuals) const {
   View view{{}, correction_, std::exp2(std::round(std::log2(kCellShare * points.range)))};
+  const double per_cell = 1 / view.cell_size;
   view.sightings.reserve(residuals.size());
   for (const PointResidual& point : residuals) {
     const float x = points.x[point.index], y = points.y[point.index];
-    view.sightings.push_back({cell_of(point.in_world, view.cell_size), point.in_world, point.normal_in_world,
+    view.sightings.push_back({nearest_cell(per_cell * point.in_world), point.in_world, point.normal_in_world,
                               (point.normal.y() * x - point.normal.x() * y) * bearing(x, y), point.weight});
   }
-  std::ranges::stable_sort(view.sightings, {}, &Sighting::cell);
   return view;
 }
 
@@ -80,21 +74,18 @@ void EncoderCalibration::learn(const BinnedPoints& points, std::span<const Point
 void EncoderCalibration::compare(const View& old, const View& now) {
   Eigen::Matrix<double, 8, 9> sums = Eigen::Matrix<double, 8, 9>::Zero();
   const Vector3 centre = now.sightings.front().point;
-  auto a = old.sightings.begin();
-  for (const Sighting& b : now.sightings) {
-    while (a != old.sightings.end() && a->cell < b.cell) ++a;
-    if (a == old.sightings.end()) break;
-    if (a->cell != b.cell || a->normal.dot(b.normal) < kSameNormal) continue;
-    const Vector3 normal = (a->normal + b.normal).cast<double>() / 2;
-    const double apart = normal.dot(b.point - a->point);
-    const double precision = a->weight * b.weight / (a->weight + b.weight + 1e-9);
-    const Eigen::Vector2d before = a->slope.cast<double>(), after = b.slope.cast<double>();
+  pair_by_cell(old.sightings, now.sightings, [&](const Sighting& a, const Sighting& b) {
+    if (a.normal.dot(b.normal) < kSameNormal) return false;
+    const Vector3 normal = (a.normal + b.normal).cast<double>() / 2;
+    const double apart = normal.dot(b.point - a.point);
+    const double precision = a.weight * b.weight / (a.weight + b.weight + 1e-9);
+    const Eigen::Vector2d before = a.slope.cast<double>(), after = b.slope.cast<double>();
     Eigen::Matrix<double, 9, 1> row;
     row << normal, (b.point - centre).cross(normal), after - before,
         after.dot(now.correction) - before.dot(old.correction) - apart;
     sums += precision / (1 + precision * apart * apart / (kLossScale * kLossScale)) * row.head<8>() * row.transpose();
-    ++a;
-  }
+    return true;
+  });
   const Matrix6 rigid = sums.topLeftCorner<6, 6>() + Matrix6::Identity();
   const Eigen::Matrix<double, 2, 3> rest =
       sums.bottomRightCorner<2, 3>() - sums.bottomLeftCorner<2, 6>() * rigid.llt().solve(sums.topRightCorner<6, 3>());

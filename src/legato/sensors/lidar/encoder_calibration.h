@@ -29,7 +29,7 @@ class EncoderCalibration {
     float weight;
   };
   struct View {
-    std::vector<Sighting> sightings;  ///< In the order of their cells.
+    std::vector<Sighting> sightings;
     Eigen::Vector2d correction;
     double cell_size;
   };

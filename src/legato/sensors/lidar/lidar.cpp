@@ -65,7 +65,10 @@ Knot Lidar::at(const Window& window, Time time) const {
 
 void Lidar::at_bins(const Window& window, const BinnedPoints& points, std::vector<Knot>& knots) const {
   knots.clear();
-  for (const BinnedPoints::Bin& bin : points.bins) knots.push_back(at(window, bin.time));
+  const Time delay = extra_delay(window.parameters());
+  const Pose extrinsic = body_from_lidar(window.parameters());
+  Window::Cursor cursor(window);
+  for (const BinnedPoints::Bin& bin : points.bins) knots.push_back(attached(cursor.at(bin.time - delay), extrinsic));
 }
 
 void Lidar::add(Window& window, std::int64_t scan, Time time, const PoseTerm& term, bool part) const {
