@@ -30,6 +30,14 @@ struct TwistMap {
     result.tail<3>() = corner.transpose() * v.head<3>() + diagonal.transpose() * v.tail<3>();
     return result;
   }
+  friend Matrix6 operator*(const Matrix6& a, const TwistMap& b) {
+    Matrix6 result;
+    for (int j = 0; j < 3; ++j) {
+      result.col(j) = a.leftCols<3>() * b.diagonal.col(j);
+      result.col(j + 3) = a.leftCols<3>() * b.corner.col(j) + a.rightCols<3>() * b.diagonal.col(j);
+    }
+    return result;
+  }
   Matrix6 matrix() const {
     Matrix6 result;
     result.topLeftCorner<3, 3>() = diagonal;

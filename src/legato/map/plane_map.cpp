@@ -116,6 +116,8 @@ struct PlaneMap::Impl {
   tsl::robin_map<std::uint64_t, Root, CellHash> roots;
   std::deque<std::uint64_t> queue;
   std::vector<Due> due;
+  std::vector<Moments> moments;  ///< Of those.
+  std::vector<PlaneFit> fits;
   size_t bytes = 0;
   double noise = kFirstNoise;
   double noise_evidence = 0;  ///< Number of planes in the noise estimate.
@@ -166,9 +168,16 @@ void PlaneMap::insert(const MapFrame& frame, PointSpan points) {
 void PlaneMap::refit(const Vector3& sensor) {
   Impl& map = *impl_;
   const Vector3 on_grid = map.grid_from_world * sensor;
-  for (const auto& [voxel, centre, level] : map.due) {
-    if (voxel->moments.count < 3) continue;  // It has been reset since it was queued.
-    const auto [thick, noise] = voxel->refit(on_grid - centre, map.finest * static_cast<float>(1 << level), map.noise);
+  // One that has been reset since it was queued has too few points.
+  std::erase_if(map.due, [](const Impl::Due& due) { return due.voxel->moments.count < 3; });
+  map.moments.clear();
+  for (const Impl::Due& due : map.due) map.moments.push_back(due.voxel->moments);
+  map.fits.resize(map.due.size());
+  fit_planes(map.moments, map.fits);
+  for (size_t i = 0; i < map.due.size(); ++i) {
+    const auto& [voxel, centre, level] = map.due[i];
+    const auto [thick, noise] =
+        voxel->refit(map.fits[i], on_grid - centre, map.finest * static_cast<float>(1 << level), map.noise);
     if (noise > 0) map.noises.push_back(noise);
     if (thick && level > 0 && voxel->children == nullptr) map.split(*voxel);
   }

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <vector>
 
-#include "legato/core/huge_pages.h"
-
 namespace legato {
 
 /// An object pool with stable addresses. Allocating and freeing aligned objects on the heap fragments it, so that
@@ -30,9 +28,8 @@ class Pool {
   void grow() {
     constexpr size_t kFirstBytes = 1 << 18, kMostBytes = 1 << 25;
     const size_t bytes = slabs_.empty() ? kFirstBytes : std::min(8 * slabs_.back().size() * sizeof(T), kMostBytes);
-    std::vector<T>& slab = slabs_.emplace_back();
-    slab.reserve(bytes / sizeof(T));
-    prefer_huge_pages(slab.data(), bytes);
+    // Huge pages would make a large map a tenth faster, but a scan that first touches one can take several ms longer.
+    slabs_.emplace_back().reserve(bytes / sizeof(T));
   }
 
   std::vector<std::vector<T>> slabs_;

@@ -47,50 +47,57 @@ constexpr int kSettledFits = 7;
 /// Single precision is enough for the moments of this many points. A settled plane is then frozen, so it cannot drift.
 constexpr double kFullCount = 8000;
 
+/// Unlike &&, this has no branches. Whether a voxel passes a test cannot be predicted.
+template <typename... Bools>
+bool all_of(Bools... conditions) {
+  return (static_cast<int>(conditions) & ...) != 0;
+}
+
 }  // namespace
 
-Voxel::Refit Voxel::refit(const Vector3& sensor, double size, double noise) {
+Voxel::Refit Voxel::refit(const PlaneFit& fit, const Vector3& sensor, double size, double noise) {
   const double variance = noise * noise;
   const double count = moments.count;
-  PlaneFit fit = fit_plane(moments);
   const auto [across, width, length] = fit.spread;
   const Vector3 ray = fit.centroid - sensor;
-  if (fit.normal.dot(ray) > 0) fit.normal = -fit.normal;
+  const double facing = fit.normal.dot(ray);
   const double least_width = std::max(std::min(kLeastWidth * noise, 0.2 * size), kLeastWidthShare * size);
   const double thickness = (count * across + kPriorPoints * variance) / (count + kPriorPoints - 3);
   const double shape = std::max(0.0, across - variance), squared_range = ray.squaredNorm();
   // The first fit is often to a thin strip at the edge of the field of view, so a plane needs a second fit.
-  const bool planar = fits > 0 && width > least_width * least_width && thickness - variance < kMostRoundness * width &&
-                      std::pow(fit.normal.dot(ray), 2) >
-                          (kLeastIncidence * kLeastIncidence + kSliceIncidence * shape / width) * squared_range;
+  const bool planar =
+      all_of(fits > 0, width > least_width * least_width, thickness - variance < kMostRoundness * width,
+             facing * facing > (kLeastIncidence * kLeastIncidence + kSliceIncidence * shape / width) * squared_range);
 
   const double inflation = (1 + 6 / count) * (1 + kRoundnessPenalty * thickness / width);
   const double solid_angle = std::min(1.0, 12 * std::sqrt(std::abs(width * length)) / squared_range);
   const double deviation = std::sqrt((thickness + kLeastThickness * kLeastThickness * variance) * inflation +
                                      kSharingPoints * solid_angle * shape);
-  sigma = planar ? static_cast<std::uint16_t>(std::min<double>(deviation / kSigmaUnit, kNever)) : 0;
-  for (int i = 0; i < 3; ++i)
-    normal[i] = planar ? static_cast<std::int16_t>(fit.normal[i] / kNormalUnit) : std::int16_t{0};
+  const int keep = static_cast<int>(planar);
+  sigma = static_cast<std::uint16_t>(keep * static_cast<int>(std::min<double>(kNever, deviation / kSigmaUnit)));
+  const double units = std::copysign(keep / static_cast<double>(kNormalUnit), -facing);
+  for (int i = 0; i < 3; ++i) normal[i] = static_cast<std::int16_t>(fit.normal[i] * units);
   offset = -along_normal(static_cast<float>(fit.centroid.x()), static_cast<float>(fit.centroid.y()),
                          static_cast<float>(fit.centroid.z()));
 
   // Noise averages out of the normal, and shape does not.
   const double sure_shape = std::max(0.0, across - variance * (1 + std::sqrt(8 / count)));
   const double squared_tilt = (thickness / count + sure_shape) / width + std::pow(kRayBias * variance / width, 2);
-  tilt = 0;
-  while (planar && tilt < kTilts.size() - 1 && kTilts[tilt] * kTilts[tilt + 1] > squared_tilt) ++tilt;
+  int steps = 0;
+  for (size_t i = 0; i + 1 < kTilts.size(); ++i) steps += static_cast<int>(kTilts[i] * kTilts[i + 1] > squared_tilt);
+  tilt = keep * steps;
 
   fits = std::min(fits + 1, kSettledFits);
-  settled = planar && fits == kSettledFits && thickness < kSettledThickness * kSettledThickness * variance;
+  settled = all_of(planar, fits == kSettledFits, thickness < kSettledThickness * kSettledThickness * variance);
   const bool full = count >= kFullCount;
   if (full && !settled) moments.fade(0.5F);
   next_fit = full && settled ? kNever : static_cast<std::uint16_t>(std::min(moments.count * kGrowth + 1, kFullCount));
 
-  const bool thick = count >= kSplitCount && across > kSplitThickness * kSplitThickness * variance &&
-                     size * size > 4 * kLeastAngle * kLeastAngle * squared_range;
+  const bool thick = all_of(count >= kSplitCount, across > kSplitThickness * kSplitThickness * variance,
+                            size * size > 4 * kLeastAngle * kLeastAngle * squared_range);
   // Range noise lies along the rays, so it shows in planes that are seen from the front.
-  const double incidence = -fit.normal.dot(ray) / std::sqrt(squared_range);
-  const bool shows = count >= kSplitCount && incidence > 0.5 && across < kMostRoundness * width;
+  const double incidence = std::abs(facing) / std::sqrt(squared_range);
+  const bool shows = all_of(count >= kSplitCount, incidence > 0.5, across < kMostRoundness * width);
   return {thick, shows ? std::sqrt(std::max(across, 0.0) * count / (count - 3)) / incidence : 0};
 }
 

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <limits>
 
-#include "legato/map/plane_fit.h"
+#include "legato/map/fit_kernels.h"
 
 namespace legato {
 
@@ -44,9 +44,9 @@ struct alignas(64) Voxel {
     bool thick;    ///< Smaller voxels may do better.
     double noise;  ///< The range noise estimated from this plane, or zero if it gives no estimate.
   };
-  /// Fits the plane again. `sensor` is where the points were last seen from, and `size` the voxel's edge.
+  /// Takes a new fit to its moments. `sensor` is where the points were last seen from, and `size` the voxel's edge.
   /// `noise` is the lidar's range noise, m.
-  Refit refit(const Vector3& sensor, double size, double noise);
+  Refit refit(const PlaneFit& fit, const Vector3& sensor, double size, double noise);
 };
 
 }  // namespace legato

@@ -40,10 +40,10 @@ constexpr double kMostScore = 0.35, kDecisiveScore = 0.8;
 /// If so many scans have not decided, the reading hardly matters, and the point times are kept.
 constexpr int kMostComparisons = 100;
 
-struct Pair {
-  Vector6 row;                  ///< The derivative of their distance with respect to the second scan's pose.
-  std::array<double, 2> apart;  ///< Along their normal, under each reading.
-};
+/// A row for each pair of points: the derivative of their distance with respect to the second scan's pose, and then that
+/// distance along their normal under each reading.
+using Pairs = Eigen::Matrix<float, Eigen::Dynamic, 8>;
+constexpr int kApart = 6;
 
 std::vector<Sighting> sightings_of(const BinnedPoints& points, std::span<const Knot> lidar, const PlaneMap& map,
                                    double cell_size) {
@@ -64,44 +64,53 @@ std::vector<Sighting> sightings_of(const BinnedPoints& points, std::span<const K
   return sightings;
 }
 
-std::vector<Pair> pairs_of(const std::vector<Sighting>& first, const std::vector<Sighting>& second,
-                           const Vector3& centre) {
-  std::vector<Pair> pairs;
+Pairs pairs_of(const std::vector<Sighting>& first, const std::vector<Sighting>& second, const Vector3& centre) {
+  Pairs pairs(second.size(), Pairs::ColsAtCompileTime);
+  Eigen::Index count = 0;
   pair_by_cell(first, second, [&](const Sighting& a, const Sighting& b) {
     if (a.normal.dot(b.normal) < kPairCosine) return false;
-    const Vector3 normal = (a.normal + b.normal) / 2;
-    pairs.push_back({(Vector6() << normal, (b.position[0] - centre).cross(normal)).finished(),
-                     {normal.dot(b.position[0] - a.position[0]), normal.dot(b.position[1] - a.position[1])}});
+    const Vector3 normal = (a.normal + b.normal) / 2, turn = (b.position[0] - centre).cross(normal);
+    const std::array row{normal.x(), normal.y(), normal.z(), turn.x(), turn.y(), turn.z(),
+                         normal.dot(b.position[0] - a.position[0]), normal.dot(b.position[1] - a.position[1])};
+    for (int k = 0; k < pairs.cols(); ++k) pairs(count, k) = static_cast<float>(row[k]);
+    ++count;
     return true;
   });
-  return pairs;
+  return pairs.topRows(count);
 }
 
 /// Takes out the rigid motion that best explains the pairs' distances under one reading, with a loss that narrows.
-void align_pairs(std::vector<Pair>& pairs, int reading, double scale) {
+void align_pairs(Pairs& pairs, int reading, double scale) {
+  Pairs::ColXpr apart = pairs.col(kApart + reading);
+  Eigen::VectorXf weights, weighted;
   for (int step = 0; step < kPairSteps; ++step) {
     const double width = std::max(scale, kPairRadius.distance / (1 << step / 2));
-    Matrix6 information = 1e-3 * Matrix6::Identity();
-    Vector6 gradient = Vector6::Zero();
-    for (const Pair& pair : pairs) {
-      const Vector6 weighted = pair.row / (1 + std::pow(pair.apart[reading] / width, 2));
-      information.noalias() += weighted * pair.row.transpose();
-      gradient += weighted * pair.apart[reading];
+    weights = (1 + (apart.array() * static_cast<float>(1 / width)).square()).inverse();
+    Matrix6 information;
+    Vector6 gradient;
+    for (int a = 0; a < 6; ++a) {
+      weighted = weights.cwiseProduct(pairs.col(a));
+      for (int b = 0; b <= a; ++b) information(a, b) = information(b, a) = weighted.dot(pairs.col(b));
+      // The damping covers the rounding of single precision.
+      information(a, a) += 1e-3 + 1e-5 * information(a, a);
+      gradient[a] = weighted.dot(apart);
     }
     const Vector6 motion = information.llt().solve(gradient);
-    for (Pair& pair : pairs) pair.apart[reading] -= pair.row.dot(motion);
+    for (int a = 0; a < 6; ++a) apart -= static_cast<float>(motion[a]) * pairs.col(a);
   }
 }
 
 /// The share of the pairs' change of loss that favours the scans as they are.
-double pair_score(const std::vector<std::vector<Pair>>& comparisons, double scale) {
-  const auto loss = [&](double apart) { return apart * apart / (apart * apart + scale * scale); };
+double pair_score(const std::vector<Pairs>& comparisons, double scale) {
   double gain = 0, change = kLeastPairChange;
-  for (const std::vector<Pair>& pairs : comparisons) {
-    for (const Pair& pair : pairs) {
-      gain += loss(pair.apart[0]) - loss(pair.apart[1]);
-      change += std::abs(loss(pair.apart[0]) - loss(pair.apart[1]));
-    }
+  for (const Pairs& pairs : comparisons) {
+    const auto loss = [&](int reading) -> Eigen::ArrayXf {
+      const Eigen::ArrayXf squared = pairs.col(kApart + reading).array().square();
+      return squared / (squared + static_cast<float>(scale * scale));
+    };
+    const Eigen::ArrayXf gains = loss(0) - loss(1);
+    gain += gains.sum();
+    change += gains.abs().sum();
   }
   return gain / change;
 }
@@ -110,17 +119,22 @@ double pair_score(const std::vector<std::vector<Pair>>& comparisons, double scal
 /// would have measured them, had they been deskewed to `reference`.
 double ring_sharpness(const BinnedPoints& points, const Vector6& velocity, Time reference) {
   std::array<int, kRingBands> counts{};
-  double pairs = 1;
+  std::int64_t pairs = 1;
+  const Eigen::Matrix<float, 6, 1> v = velocity.cast<float>();
+  Eigen::ArrayXf bands;
   for (const BinnedPoints::Bin& bin : points.bins) {
-    for (int i = bin.begin; i < bin.begin + bin.count; ++i) {
-      const Vector3 given(points.x[i], points.y[i], points.z[i]);
-      const double time = to_seconds(bin.time - reference) + points.time[i];
-      const Vector3 point = given - time * (velocity.head<3>() + velocity.tail<3>().cross(given));
-      const double band = (point.z() / (point.norm() + 1e-9) + 1) * kRingBands / 2;
+    const auto part = [&](const std::vector<float>& all) { return Eigen::ArrayXf::Map(&all[bin.begin], bin.count); };
+    const auto x = part(points.x), y = part(points.y), z = part(points.z);
+    const Eigen::ArrayXf time = part(points.time) + static_cast<float>(to_seconds(bin.time - reference));
+    bands = z - time * (v[2] + v[3] * y - v[4] * x);
+    bands /= ((x - time * (v[0] + v[4] * z - v[5] * y)).square() + (y - time * (v[1] + v[5] * x - v[3] * z)).square() +
+              bands.square() + 1e-12F).sqrt();
+    for (const float sine : bands) {
+      const float band = (sine + 1) * kRingBands / 2;
       if (band >= 0 && band < kRingBands) pairs += counts[static_cast<size_t>(band)]++;
     }
   }
-  return pairs;
+  return static_cast<double>(pairs);
 }
 
 /// A spinning lidar's beams draw cones, which deskewing blurs. Positive if undoing the motion makes them sharper.
@@ -152,7 +166,7 @@ void DistortionCheck::add(const BinnedPoints& points, std::span<const Knot> lida
   view.sightings = sightings_of(points, lidar, map, cell_size_);
 
   const double scale = kPairLossScale * map.noise();
-  std::vector<std::vector<Pair>> comparisons;
+  std::vector<Pairs> comparisons;
   for (const View& earlier : views_) {
     comparisons.push_back(pairs_of(earlier.sightings, view.sightings, view.pose.translation()));
     for (const int reading : {0, 1}) align_pairs(comparisons.back(), reading, scale);

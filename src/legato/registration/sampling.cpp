@@ -12,7 +12,8 @@ namespace {
 
 /// At 5000 rad/s³, harder than a hand can shake, a quadratic is off by 3e-5 rad at the edge of such a bin.
 constexpr double kBinSeconds = 0.0065;
-constexpr double kShortBinSeconds = 0.0016;
+/// Such a bin hides under 2 % of what its points say about the velocity between two knots.
+constexpr double kShortBinSeconds = kBinSeconds / 2;
 constexpr int kMostBins = 160;
 constexpr float kLongestScan = 1;
 

@@ -72,6 +72,12 @@ double least_eigenvalue(const Matrix3& matrix) {
   return Eigen::SelfAdjointEigenSolver<Matrix3>().computeDirect(matrix, Eigen::EigenvaluesOnly).eigenvalues()[0];
 }
 
+double least_ratio(const Matrix3& part, const Matrix3& whole, double floor) {
+  const Matrix3 added = floor * Matrix3::Identity();
+  const Matrix3 whiten = Matrix3(Matrix3(whole + added).llt().matrixL()).inverse();
+  return least_eigenvalue(whiten * Matrix3(part + added) * whiten.transpose());
+}
+
 void ScanMatcher::reset(const BinnedPoints& points, const PlaneMap& map, const Vector3& position,
                         const Vector3& ignored) {
   points_ = &points;
@@ -148,9 +154,6 @@ Fit ScanMatcher::fit() const {
                                         static_cast<float>(std::pow(kThinPlane * map_->noise(), 2)));
   if (tally.inliers == 0) return {};
   const Matrix3 all = symmetric(tally.normals), inliers = symmetric(tally.inlier_normals);
-  const Matrix3 floor = kInlierRatioFloor * all.trace() * Matrix3::Identity();
-  const Matrix3 whiten = Matrix3(Matrix3(all + floor).llt().matrixL()).inverse();
-  const Matrix3 ratio = whiten * Matrix3(inliers + floor) * whiten.transpose();
   const Matrix3 rotation = frame_.from_world.linear();
   Matrix6 information = Matrix6::Zero();
   for (const std::optional<Match>& match : matches_) information += match ? match->information : Matrix6::Zero();
@@ -161,7 +164,7 @@ Fit ScanMatcher::fit() const {
                           coupling.transpose() * Matrix3(position.inverse() * coupling);
   return {.inliers = static_cast<int>(tally.inliers),
           .residual = std::sqrt(tally.squared_distance / tally.inliers),
-          .inlier_ratio = least_eigenvalue(ratio),
+          .inlier_ratio = least_ratio(inliers, all, kInlierRatioFloor * all.trace()),
           .normals = rotation.transpose() * inliers * rotation,
           .matched_share =
               static_cast<double>(std::ranges::count_if(planes_[4], [](float p) { return p > 0; })) / points_->count,

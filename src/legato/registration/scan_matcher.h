@@ -57,6 +57,9 @@ double support(const Matrix3& normals);
 /// The smallest eigenvalue of a symmetric matrix.
 double least_eigenvalue(const Matrix3& matrix);
 
+/// The ratio of two sums Σ n nᵀ in the direction where it is lowest. `floor` is added to both in every direction.
+double least_ratio(const Matrix3& part, const Matrix3& whole, double floor);
+
 /// A point-to-plane residual.
 struct PointResidual {
   int index;               ///< In the BinnedPoints.

@@ -19,8 +19,9 @@ constexpr double kCostOfDistance = 0.2;
 constexpr SearchRadius kNear{0.1, 0.01}, kFitted{0.05, 0.002};
 constexpr double kLostDistance = 1;
 constexpr double kLostAngle = 0.07;
-/// Relocalisation needs this fraction of the support that the scan has in its own map.
-constexpr double kLeastOverlap = 0.35;
+/// In every direction, relocalisation needs this fraction of the inliers that the scan has in its own, young map. The
+/// right place gives about as many or more. At a wrong one the ground fits, and a wall or two by chance.
+constexpr double kLeastOverlap = 0.7;
 /// Relocalisation needs this inlier ratio.
 constexpr double kLeastInlierRatio = 0.7;
 /// The result is ambiguous if another heading has this fraction of the best support.
@@ -202,7 +203,7 @@ PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot>
 }
 
 std::optional<Pose> relocalise_scan(const BinnedPoints& points, const PlaneMap& map, const Knot& lidar,
-                                    const Vector3& shift, const Vector3& up, double likely_turn, double own_support,
+                                    const Vector3& shift, const Vector3& up, double likely_turn, const Matrix3& own_normals,
                                     ScanMatcher& matcher) {
   constexpr int reference = 0;
   std::vector<Knot> start{lidar};
@@ -225,7 +226,9 @@ std::optional<Pose> relocalise_scan(const BinnedPoints& points, const PlaneMap& 
     matcher.reset(points, map, knots[reference].pose.translation());
     matcher.align(knots, reference, kNear);
     const Fit fit = matcher.fit();
-    if (fit.inlier_ratio >= kLeastInlierRatio && support(fit.normals) >= kLeastOverlap * own_support)
+    const Matrix3 old_from_new = knots[reference].pose.linear() * lidar.pose.linear().transpose();
+    const double overlap = least_ratio(fit.normals, old_from_new * Matrix3(own_normals * old_from_new.transpose()), 1);
+    if (fit.inlier_ratio >= kLeastInlierRatio && overlap >= kLeastOverlap)
       found.emplace_back(support(fit.normals), knots[reference].pose);
   }
   if (found.empty()) return std::nullopt;

@@ -8,6 +8,8 @@ namespace {
 
 using std::chrono::milliseconds;
 
+/// From scan to scan, the inlier ratio and the support seldom fall below this fraction of their usual values.
+constexpr double kUsualShare = 0.85;
 /// A fit is poor below this fraction of the usual inlier ratio.
 constexpr double kPoorShare = 0.7;
 /// A fit has failed below this fraction of the usual inlier ratio.
@@ -84,6 +86,12 @@ Judge::Grade Judge::grade(const Fit& fit, const PendingScan& scan) const {
   return fit.inlier_ratio < kPoorShare * usual.inlier_ratio ? Grade::kPoor : Grade::kGood;
 }
 
+bool Judge::fits_as_usual(const Fit& fit, const PendingScan& scan) const {
+  const Recent& usual = lidars_[scan.lidar];
+  return usual.support > 0 && fit.inlier_ratio >= kUsualShare * usual.inlier_ratio &&
+         support_of(fit, scan) >= kUsualShare * usual.support;
+}
+
 bool Judge::contradicts_gyro(const PendingScan& scan, const Registration& registration) {
   return scan.gyro == Gyro::kFast && least_eigenvalue(registration.fit.turning) > 2 * kWeakTurning &&
          registration.angle_error > kMostGyroError + kGyroErrorSigmas * registration.predicted_sigma;
@@ -149,7 +157,6 @@ void Judge::judge(PendingScan& scan, const Registration& registration, const Win
       !lift_.active() && health.weak_direction.isZero() && health.weak_axis.isZero() && registration.converged;
   health.status = fixed ? Status::kGood : Status::kDegenerate;
 
-  support_ = legato::support(fit.normals);
   tracked_ = now;
   tracked_->time = scan.span.end;
   tracked_until_ = lidars.size() == 1 ? scan.span.end : std::max(tracked_until_, scan.span.end);

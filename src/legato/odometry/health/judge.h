@@ -44,6 +44,8 @@ class Judge {
   static bool has_too_few_inliers(const Fit& fit, const PendingScan& scan);
   /// How a scan's fit compares with those before it.
   Grade grade(const Fit& fit, const PendingScan& scan) const;
+  /// Whether as much of the scan fits, in every direction, as of those before it. At a wrong pose, less would.
+  bool fits_as_usual(const Fit& fit, const PendingScan& scan) const;
   /// Whether the scan's rotation differs from the gyros' prediction.
   static bool contradicts_gyro(const PendingScan& scan, const Registration& registration);
   /// The same test during initialisation, where a wrong gyro distorts all scans equally.
@@ -61,8 +63,8 @@ class Judge {
   Degeneracy& degeneracy() { return degeneracy_; }
   const Degeneracy& degeneracy() const { return degeneracy_; }
   const LiftDetector& lift() const { return lift_; }
-  /// The `support` of the last accepted scan's normals.
-  double support() const { return support_; }
+  /// Fit::normals of a lidar's last accepted scan.
+  const Matrix3& normals(int lidar) const { return lidars_[lidar].fit.normals; }
   /// The distance moved between a lidar's last two accepted scans, divided by the mean range of its points.
   double stride(int lidar) const { return lidars_[lidar].stride; }
   /// The primary lidar's state at the last accepted scan.
@@ -88,7 +90,6 @@ class Judge {
   std::optional<Time> rejected_since_;
   bool coasted_ = false;  ///< The last scan was not accepted.
   bool diverged_ = false;
-  double support_ = 0;
   std::vector<Recent> lidars_;
 };
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "legato/core/statistics.h"
+
 namespace legato {
 namespace {
 
@@ -40,12 +42,11 @@ void LiftDetector::update(std::span<const PointResidual> residuals, double range
       if (std::abs(along) > 0.9F) offsets.push_back(point.distance / along);
     }
     if (offsets.size() < kLeastPoints) return void(*this = {});
-    std::ranges::sort(offsets);
-    const double median = offsets[offsets.size() / 2];
-    growing_ = median * offset_ > offset_ * offset_ ? growing_ + 1 : 0;
-    offset_ = median;
-    const double spread = offsets[3 * offsets.size() / 4] - offsets[offsets.size() / 4];
-    active_ = growing_ >= kGrowingScans && std::abs(median) > std::max(kLeastOffset, spread);
+    const double offset = median(offsets);
+    growing_ = offset * offset_ > offset_ * offset_ ? growing_ + 1 : 0;
+    offset_ = offset;
+    active_ = growing_ >= kGrowingScans && std::abs(offset) > kLeastOffset &&
+              std::abs(offset) > quantile(offsets, 0.75) - quantile(offsets, 0.25);
   }
 }
 

@@ -13,6 +13,8 @@ constexpr double kSamePlace = 1.5;
 constexpr double kLongestGuess = 10;
 /// The mean angular rate during a gap seldom exceeds the last estimated rate by more than this, rad/s.
 constexpr double kRateChange = 1.5;
+/// The mean velocity during a gap seldom differs from the last estimate by more than this, m/s.
+constexpr double kSpeedChange = 1;
 constexpr int kPoints = 512;
 
 }  // namespace
@@ -28,15 +30,16 @@ void Relocaliser::open(Time time, const Vector3& position) {
   add(tracked_, to_seconds(time - tracked_.time));
   add(expected_, to_seconds(time - expected_.time));
   add(tracked_, 0);
+  predicts_position_ = kSpeedChange * to_seconds(time - tracked_.time) < kSamePlace;
   likely_turn_ = (tracked_.velocity.tail<3>().norm() + kRateChange) * to_seconds(time - tracked_.time);
 }
 
 std::optional<Pose> Relocaliser::search(const PendingScan& scan, std::span<const Knot> lidar, const Vector3& up,
-                                        double own_support) {
+                                        const Matrix3& own_normals) {
   const Knot& middle = lidar[lidar.size() / 2];
   deskew_to_rigid(scan.matched, lidar, middle, kPoints, points_);
   return relocalise_scan(points_, map_, middle, shifts_[tries_++ % shifts_.size()], up, likely_turn_,
-                         own_support * points_.count / scan.matched.count, matcher_);
+                         own_normals * points_.count / scan.matched.count, matcher_);
 }
 
 }  // namespace legato

@@ -21,17 +21,20 @@ class Relocaliser {
   void open(Time time, const Vector3& position);
   /// Whether each candidate position has been tried since `open`.
   bool tried_all() const { return tries_ >= shifts_.size(); }
+  /// Whether the gap was so short that the prediction can stand for a direction that the scans do not constrain.
+  bool predicts_position() const { return predicts_position_; }
 
-  /// `lidar` is the motion at each bin of the scan, and `own_support` is the scan's support, both in the new window.
+  /// `lidar` is the motion at each bin of the scan, and `own_normals` are its Fit::normals, both in the new window.
   /// Returns the transform from the new world frame to the old map's, if the scan is found.
   std::optional<Pose> search(const PendingScan& scan, std::span<const Knot> lidar, const Vector3& up,
-                             double own_support);
+                             const Matrix3& own_normals);
 
  private:
   PlaneMap map_;
   Knot tracked_, expected_;
   std::vector<Vector3> shifts_;  ///< Translations to the window's candidate start positions, most likely first.
   double likely_turn_ = 0;
+  bool predicts_position_ = false;
   size_t tries_ = 0;
   ScanMatcher matcher_;
   BinnedPoints points_;

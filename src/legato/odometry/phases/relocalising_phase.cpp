@@ -53,11 +53,14 @@ SearchResult search_old_map(EstimatorCore& core, Relocalising& phase) {
   }
   if (scan.health.status == Status::kCoasting || (core.relocaliser->tried_all() && scan.span.begin < phase.next_search))
     return SearchResult::kNotYet;
+  // A corridor or a stairwell fits at any place along it.
+  if (core.judge.degeneracy().weakly_constrained() && !core.relocaliser->predicts_position())
+    return SearchResult::kNotYet;
   phase.next_search = scan.span.begin + kSearchPeriod;
   std::vector<Knot> knots;
   core.lidars[scan.lidar].at_bins(*core.window, scan.matched, knots);
   const std::optional<Pose> old_from_new =
-      core.relocaliser->search(scan, knots, core.window->parameters().up(), core.judge.support());
+      core.relocaliser->search(scan, knots, core.window->parameters().up(), core.judge.normals(scan.lidar));
   return old_from_new ? enter_old_map(core, *old_from_new) : SearchResult::kNotYet;
 }
 

@@ -17,6 +17,8 @@ constexpr double kFinalRadius = 0.03;
 constexpr double kSliceAngle = 0.01;
 /// Search radius for a prediction that may be wrong.
 constexpr SearchRadius kWideRadius{0.2, 0.02};
+/// The pose is searched for with this many points, and then refined with all. With 500, a narrow view can lose track.
+constexpr int kSearchPoints = 1500;
 /// A fit is clearly better only if its inlier ratio is higher by this factor.
 constexpr double kBetterInlierRatio = 1.15;
 /// Its inlier count must also be higher by this factor: along a weak direction, a few points fit at any position.
@@ -50,7 +52,9 @@ bool Tracker::search_pose(const Job& job, const PlaneMap& map) {
   const BinnedPoints& points = job.scan.matched;
   job.lidar.at_bins(job.window, points, knots_);
   const int middle = static_cast<int>(knots_.size()) / 2;
-  const PoseTerm term = search(points, map, knots_, middle, {.position = true, .attitude = true}, matcher_);
+  BinnedPoints rigid;
+  deskew_to_rigid(points, knots_, knots_[middle], kSearchPoints, rigid);
+  const PoseTerm term = search(rigid, map, {&knots_[middle], 1}, 0, {.position = true, .attitude = true}, matcher_);
   job.lidar.add(job.window, job.scan.index, points.bins[middle].time, term);
   return job.window.step() && job.window.step();
 }
@@ -77,7 +81,8 @@ Registration Tracker::track(const PendingScan& scan, const PlaneMap& map, Window
   // A wrong IMU is the last hypothesis, because only the IMUs constrain a weak direction.
   for (const auto& [hypothesis, enough] : {std::pair(kAbruptMotion, Grade::kGood), std::pair(kUnseenTurn, Grade::kGood),
                                            std::pair(kWrongImu, Grade::kPoor)}) {
-    const bool beyond_reach = hypothesis == kUnseenTurn && predicted_sigma > kMostRadius.angle;
+    const bool beyond_reach =
+        hypothesis == kUnseenTurn && predicted_sigma > kMostRadius.angle && !judge_.fits_as_usual(best.fit, scan);
     if (judge_.grade(best.fit, scan) >= enough && (best.converged || hypothesis == kWrongImu) && !beyond_reach)
       continue;
     if (hypothesis == kUnseenTurn && scan.gyro != Gyro::kNone) continue;

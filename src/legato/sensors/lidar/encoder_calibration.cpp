@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "legato/gp/dense_kernels.h"
 #include "legato/registration/cell_pairs.h"
 
 namespace legato {
@@ -72,20 +73,29 @@ void EncoderCalibration::learn(const BinnedPoints& points, std::span<const Point
 
 // The unknowns are a rigid motion between the views, which is eliminated, and the correction.
 void EncoderCalibration::compare(const View& old, const View& now) {
-  Eigen::Matrix<double, 8, 9> sums = Eigen::Matrix<double, 8, 9>::Zero();
+  constexpr int kWidth = gp::padded(9);
+  std::vector<std::array<double, kWidth>> rows;
+  rows.reserve(now.sightings.size());
   const Vector3 centre = now.sightings.front().point;
   pair_by_cell(old.sightings, now.sightings, [&](const Sighting& a, const Sighting& b) {
     if (a.normal.dot(b.normal) < kSameNormal) return false;
     const Vector3 normal = (a.normal + b.normal).cast<double>() / 2;
     const double apart = normal.dot(b.point - a.point);
-    const double precision = a.weight * b.weight / (a.weight + b.weight + 1e-9);
-    const Eigen::Vector2d before = a.slope.cast<double>(), after = b.slope.cast<double>();
-    Eigen::Matrix<double, 9, 1> row;
-    row << normal, (b.point - centre).cross(normal), after - before,
-        after.dot(now.correction) - before.dot(old.correction) - apart;
-    sums += precision / (1 + precision * apart * apart / (kLossScale * kLossScale)) * row.head<8>() * row.transpose();
+    // 1 / weight = variance + apart² / scale², which is the Cauchy loss.
+    const double product = a.weight * b.weight;
+    const double root = std::sqrt(product / (a.weight + b.weight + 1e-9 + product * apart * apart / (kLossScale * kLossScale)));
+    const Eigen::Vector2d before = root * a.slope.cast<double>(), after = root * b.slope.cast<double>();
+    const Vector3 shift = root * normal, turn = (b.point - centre).cross(shift);
+    rows.push_back({shift.x(), shift.y(), shift.z(), turn.x(), turn.y(), turn.z(), after.x() - before.x(),
+                    after.y() - before.y(), after.dot(now.correction) - before.dot(old.correction) - root * apart});
     return true;
   });
+  Eigen::Matrix<double, 9, kWidth, Eigen::RowMajor> products = decltype(products)::Zero();
+  if (!rows.empty()) {
+    gp::multiply_add({products.data(), kWidth}, {rows[0].data(), 1, kWidth}, {rows[0].data(), kWidth}, 9,
+                     static_cast<int>(rows.size()), kWidth);
+  }
+  const Eigen::Matrix<double, 8, 9> sums = products.topLeftCorner<8, 9>();
   const Matrix6 rigid = sums.topLeftCorner<6, 6>() + Matrix6::Identity();
   const Eigen::Matrix<double, 2, 3> rest =
       sums.bottomRightCorner<2, 3>() - sums.bottomLeftCorner<2, 6>() * rigid.llt().solve(sums.topRightCorner<6, 3>());

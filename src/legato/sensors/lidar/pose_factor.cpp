@@ -15,31 +15,32 @@ PoseFactor::PoseFactor(Time time, int source, std::int64_t scan, const PoseTerm&
     : Factor(time, source, scan),
       loss_scale_(loss_scale),
       body_from_world_((term.world_from_lidar * lidar_from_body).inverse()) {
-  const TwistMap adjoint = TwistMap::adjoint(lidar_from_body);
+  Matrix6 columns = Matrix6::Zero();
   Matrix6 rest = term.information;
   Vector6 gradient = term.gradient;
   for (int i = 0; i < 6; ++i) {
     if (!(rest(i, i) > kLeastPivot * term.information(i, i))) continue;
     const double scale = 1 / std::sqrt(rest(i, i));
     const Vector6 row = scale * rest.col(i);
-    root_.row(rank_) = adjoint.transposed_times(row);
+    columns.col(rank_) = row;
     offset_[rank_] = scale * gradient[i];
-    rest -= row * row.transpose();
+    rest.noalias() -= row * row.transpose();
     gradient -= offset_[rank_++] * row;
   }
+  root_ = Matrix6(columns.transpose()) * TwistMap::adjoint(lidar_from_body);
 }
 
 // The Jacobians are evaluated at zero error, because the points are matched again when the error grows.
 void PoseFactor::linearize(const At& at, std::vector<Row>& rows) const {
   const Vector6 error = root_ * se3::log(body_from_world_ * at.motion.state.pose) + offset_;
-  const TwistMap by_origin = TwistMap::adjoint(at.motion.step.inverse());
+  const Matrix6 by_origin = root_ * TwistMap::adjoint(at.motion.step.inverse()), by_xi = root_ * at.motion.jacobian;
   for (int i = 0; i < rank_; ++i) {
     Row& row = rows.emplace_back();
     row.error = error[i];
     row.source = owner;
     row.loss_scale = loss_scale_;
-    row.by_origin = by_origin.transposed_times(root_.row(i));
-    row.by_gamma[0] = at.motion.jacobian.transposed_times(root_.row(i));
+    row.by_origin = by_origin.row(i);
+    row.by_gamma[0] = by_xi.row(i);
   }
 }
 

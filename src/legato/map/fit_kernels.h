@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <span>
 
 #include "legato/core/geometry.h"
 
@@ -11,12 +12,10 @@ struct Moments {
   float count = 0, x = 0, y = 0, z = 0;
   float xx = 0, xy = 0, xz = 0, yy = 0, yz = 0, zz = 0;
 
-  void add(float px, float py, float pz) {
-    count += 1, x += px, y += py, z += pz;
-    xx += px * px, xy += px * py, xz += px * pz, yy += py * py, yz += py * pz, zz += pz * pz;
-  }
   /// Scales the sums by `keep`, to forget part of the points.
-  void fade(float keep);
+  void fade(float keep) {
+    for (float* sum : {&count, &x, &y, &z, &xx, &xy, &xz, &yy, &yz, &zz}) *sum *= keep;
+  }
 };
 
 /// The least-squares plane through some points.
@@ -26,7 +25,8 @@ struct PlaneFit {
   std::array<double, 3> spread;
 };
 
-/// For three points or more. If they lie on a line, the normal is any direction across it, or zero.
-PlaneFit fit_plane(const Moments& moments);
+/// Fits a vector's width at a time. Each needs three points or more. If those lie on a line, the normal is any direction
+/// across it, or zero.
+void fit_planes(std::span<const Moments> moments, std::span<PlaneFit> fits);
 
 }  // namespace legato
