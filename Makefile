@@ -5,13 +5,14 @@
 #   make test   the C++ and the Python tests
 #   make ros1   build/bin/legato_ros1
 #   make test-ros   both ROS nodes
+#   make test-arm   the vector kernels on emulated 64-bit ARM
 
 # Some units take 1.5 GB to compile.
 JOBS ?= $(shell awk -v cores=$$(nproc) '/^MemTotal/ { n = int($$2 / 1.5e6); print n < 1 ? 1 : n < cores ? n : cores }' /proc/meminfo)
 export CMAKE_BUILD_PARALLEL_LEVEL = $(JOBS)
 VENV = build/venv
 
-.PHONY: all demo fast test test-cpp test-python test-build python installed ros1 test-ros clean
+.PHONY: all demo fast test test-cpp test-python test-build python installed ros1 test-ros test-arm clean
 .NOTPARALLEL:
 
 all:
@@ -62,6 +63,9 @@ test-ros: ros1
 	@cmake/install-packages python test-ros
 	tests/ros/build-ros2
 	echo 1 2 | xargs -n 1 -P 2 tests/ros/run
+
+test-arm:
+	tests/run-on-arm
 
 clean:
 	rm -rf build build-sanitize build-tidy build-wheel

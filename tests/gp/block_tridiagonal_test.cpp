@@ -68,6 +68,23 @@ void expect_dense_results(LinearSystem p) {
   }
 }
 
+TEST(DenseKernels, ProductsWithAVectorEqualEigens) {
+  testing::for_each_instruction_set([] {
+    for (const int columns : {4, 8, 20, 68}) {
+      const BlockTridiagonal::RowMatrix a = MatrixXd::Random(7, 72), before = MatrixXd::Random(7, 80);
+      const Eigen::VectorXd x = Eigen::VectorXd::Random(columns), product = a.leftCols(columns) * x;
+      Eigen::VectorXd y(7);
+      multiply_vector({a.data(), 72}, x.data(), 7, columns, y.data());
+      EXPECT_TRUE(near(y, product, 1e-13));
+      BlockTridiagonal::RowMatrix sum = before, expected = before;
+      expected.leftCols(columns) += a.leftCols(columns);
+      add_and_multiply({sum.data(), 80}, {a.data(), 72}, x.data(), 7, columns, y.data());
+      EXPECT_TRUE(near(y, 2 * product, 1e-13));
+      EXPECT_TRUE(near(sum, expected, 0));
+    }
+  });
+}
+
 TEST(BlockTridiagonal, EqualsDenseAlgebraOnEveryInstructionSet) {
   const std::vector<LinearSystem> problems{{1, 1, 0}, {5, 2, 0},   {4, 3, 3}, {3, 4, 4},
                                            {3, 2, 9}, {3, 18, 15}, {2, 7, 28}};

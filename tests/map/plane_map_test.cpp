@@ -9,6 +9,7 @@
 #include "legato/map/voxel.h"
 #include "legato/simulation/random.h"
 #include "support/derivatives.h"
+#include "support/instruction_sets.h"
 
 namespace legato {
 namespace {
@@ -16,24 +17,40 @@ namespace {
 using simulation::Random;
 using testing::near;
 
+void add(Moments& m, const Vector3& point) {
+  const Eigen::Vector3f p = point.cast<float>();
+  m.count += 1, m.x += p[0], m.y += p[1], m.z += p[2], m.xx += p[0] * p[0], m.xy += p[0] * p[1];
+  m.xz += p[0] * p[2], m.yy += p[1] * p[1], m.yz += p[1] * p[2], m.zz += p[2] * p[2];
+}
+
 TEST(PlaneFit, EqualsTheEigendecomposition) {
-  constexpr int kSize = 48;
+  constexpr int kSize = 48, kPlanes = 37;
   Random random(1);
-  Moments moments;
-  Eigen::Matrix3Xd points(3, kSize);
-  for (int i = 0; i < kSize; ++i) {
-    const Eigen::Vector3f p =
-        (so3::exp({0.3, 1, -2}) * Vector3{0.5 * random.normal(), 0.25 * random.normal(), 0.02 * random.normal()})
-            .cast<float>();
-    moments.add(p.x(), p.y(), p.z());
-    points.col(i) = p.cast<double>();
+  std::vector<Moments> moments(kPlanes);
+  std::vector<Eigen::SelfAdjointEigenSolver<Matrix3>> solvers(kPlanes);
+  std::vector<Vector3> centroids;
+  for (int k = 0; k < kPlanes; ++k) {
+    const Matrix3 rotation = so3::exp({random.normal(), random.normal(), random.normal()});
+    Eigen::Matrix3Xd points(3, kSize);
+    for (int i = 0; i < kSize; ++i) {
+      points.col(i) = rotation * Vector3{0.5 * random.normal(), 0.25 * random.normal(), 0.02 * random.normal()};
+      add(moments[k], points.col(i));
+    }
+    const Eigen::Matrix3Xd centred = points.colwise() - centroids.emplace_back(points.rowwise().mean());
+    solvers[k].computeDirect(Matrix3(centred.lazyProduct(centred.transpose()) / kSize));
   }
-  const Eigen::Matrix3Xd centred = points.colwise() - points.rowwise().mean();
-  Eigen::SelfAdjointEigenSolver<Matrix3> solver;
-  solver.computeDirect(Matrix3(centred.lazyProduct(centred.transpose()) / kSize));
-  const PlaneFit fit = fit_plane(moments);
-  EXPECT_NEAR(std::abs(fit.normal.dot(solver.eigenvectors().col(0))), 1, 1e-7);
-  EXPECT_TRUE(near(Vector3(fit.spread.data()).cwiseQuotient(solver.eigenvalues()), Vector3::Ones(), 2e-3));
+  testing::for_each_instruction_set([&] {
+    std::vector<PlaneFit> fits(kPlanes);
+    fit_planes(moments, fits);
+    for (int k = 0; k < kPlanes; ++k) {
+      EXPECT_TRUE(near(fits[k].centroid, centroids[k], 1e-6));
+      EXPECT_NEAR(std::abs(fits[k].normal.dot(solvers[k].eigenvectors().col(0))), 1, 1e-7);
+      EXPECT_TRUE(near(Vector3(fits[k].spread.data()).cwiseQuotient(solvers[k].eigenvalues()), Vector3::Ones(), 2e-3));
+    }
+    const Moments one_place{.count = 5};
+    fit_planes({&one_place, 1}, fits);
+    EXPECT_TRUE(fits[0].normal.isZero(0));
+  });
 }
 
 /// A 6 m square of wall at x, as seen from a sensor.
@@ -119,14 +136,13 @@ TEST(Voxel, ItsTiltIsTheScatterOfItsNormal) {
     double scatter = 0, stated = 0;
     for (int trial = 0; trial < 30; ++trial) {
       Voxel voxel;
-      for (int i = 0; i < count; ++i) {
-        const Eigen::Vector3f p =
-            Vector3{random.uniform(-0.5, 0.5), random.uniform(-0.5, 0.5), 0.02 * random.normal()}.cast<float>();
-        voxel.moments.add(p.x(), p.y(), p.z());
-      }
-      voxel.refit({0, 0, 5}, 1, 0.02);
+      for (int i = 0; i < count; ++i)
+        add(voxel.moments, Vector3{random.uniform(-0.5, 0.5), random.uniform(-0.5, 0.5), 0.02 * random.normal()});
+      PlaneFit fit;
+      fit_planes({&voxel.moments, 1}, {&fit, 1});
+      voxel.refit(fit, {0, 0, 5}, 1, 0.02);
       EXPECT_EQ(voxel.sigma, 0);  // One fit makes no plane.
-      EXPECT_NEAR(voxel.refit({0, 0, 5}, 1, 0.02).noise, 0.02, 0.008);
+      EXPECT_NEAR(voxel.refit(fit, {0, 0, 5}, 1, 0.02).noise, 0.02, 0.008);
       ASSERT_GT(voxel.along_normal(0, 0, 1), 0.99);
       scatter += std::pow(voxel.along_normal(1, 0, 0), 2);
       stated += std::pow(Voxel::kTilts[voxel.tilt], 2);

@@ -30,7 +30,7 @@ TEST(WholeRun, StoppingWhileItRefinesLeavesTheOdometryWhole) {
 TEST(SlowWholeRun, JoinsASegmentThatBeganAfterABlackout) {
   const TemporaryFolder folder;
   const SimulationOptions scene{
-      .duration = 34, .lidar = LidarModel::k32, .lidar_density = 0.25, .lidar_gap = {10, 13}, .imu_gap = {10, 13}};
+      .duration = 34, .lidar = LidarModel::k32, .lidar_density = 0.25, .lidar_gap = {10, 14}, .imu_gap = {10, 14}};
   write_recording(scene, folder / "walk.bag", "none");
   const RunSummary summary = run({folder / "walk.bag"}, folder / "out", {.mapping = {.refine = true}});
   ASSERT_EQ(summary.segments, 2);
