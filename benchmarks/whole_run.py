@@ -58,10 +58,15 @@ def measure_time(program: Path, bag: Path, rounds: int, scratch: Path) -> None:
         print(f"{name:18}{wall}; {processor[name]:.2f} s of processor time")
 
 
-def measure_memory(program: Path, duration: float, scratch: Path) -> None:
-    bag, out = scratch / "drive.bag", scratch / "out"
-    scene = f"--scene drive --duration {duration} --lidar 32 --set lidar.density=0.5"
-    execute(program, "simulate", "-o", bag, *scene.split())
+def simulate_long_drive(program: Path, scratch: Path) -> Path:
+    """About 20 km."""
+    scene = "--scene drive --duration 1500 --lidar 32 --set lidar.density=0.25"
+    execute(program, "simulate", "-o", scratch / "drive.bag", *scene.split())
+    return scratch / "drive.bag"
+
+
+def measure_memory(program: Path, bag: Path, scratch: Path) -> None:
+    out = scratch / "out"
     process = subprocess.Popen([program, "run", bag, "-o", out, "--quiet"])
     resident = []
     while (ended := os.wait4(process.pid, os.WNOHANG))[0] == 0:

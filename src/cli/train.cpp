@@ -91,7 +91,7 @@ int run_train() {
 }
 
 const Command kTrain("train", "Learn the motion prior from ground truth, as a fragment for legato run --config",
-                     {{"TRAJECTORY", &paths, "Timed poses of the IMU's frame, as TUM or EuRoC CSV", true},
+                     {{"TRAJECTORY", &paths, "Timed poses of the IMU's frame, in any format that has times", true},
                       {"--json", &json, "Print JSON"}},
                      run_train);
 

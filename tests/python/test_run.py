@@ -50,7 +50,7 @@ def test_default_outputs(out):
     assert sorted(summary["files"]) == sorted(os.listdir(out)) == sorted([*REPEATABLE, "report.html", "summary.json"])
     assert (summary["format_version"], summary["scans"], summary["warnings"], summary["complete"]) == (1, 50, [], True)
     timing = summary["odometry_ms_after_start_up"]
-    assert 0 < timing["mean"] <= timing["slowest_percent_mean"]
+    assert 0 < timing["mean"] <= timing["slowest_percent_mean"] <= summary["odometry_ms_slowest_scan"]
     assert abs(summary["calibration"]["imu_delay"]) < 0.002
     assert len(read_cloud(out / "map.ply")) == summary["map_points"] > 10_000
 

@@ -6,6 +6,7 @@
 #include "legato/sensors/wheels/wheels.h"
 #include "legato/simulation/random.h"
 #include "support/derivatives.h"
+#include "support/interpolation.h"
 
 namespace legato {
 namespace {
@@ -21,7 +22,7 @@ void expect_exact_rows(const std::function<std::unique_ptr<Factor>(const Knot& b
   const Knot second = prior.predict(first, 25ms);
   Belief belief{NoiseModel({}, {1})};
   Factors factors;
-  factors.push_back(make(prior.interpolate(first, second, 11ms), belief));
+  factors.push_back(make(testing::interpolate(prior, first, second, 11ms), belief));
   const int width = SegmentRows::kBorder + belief.parameters.size();
   SegmentRows rows;
   const auto errors = [&](const Eigen::VectorXd& change) {

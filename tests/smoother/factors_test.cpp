@@ -4,6 +4,7 @@
 #include "legato/odometry/phases/initialiser.h"
 #include "legato/sensors/lidar/pose_factor.h"
 #include "support/derivatives.h"
+#include "support/interpolation.h"
 
 namespace legato {
 namespace {
@@ -43,7 +44,7 @@ struct Scene {
     belief.parameters.world_from_level = so3::exp({0.1, -0.05, 0});
     belief.parameters.values.tail<2 * P::kSize>().setLinSpaced(-0.01, 0.02);
 
-    const Knot body = prior.interpolate(first, second, milliseconds(13));
+    const Knot body = testing::interpolate(prior, first, second, milliseconds(13));
     const Matrix6 root = Matrix6::Identity() + 0.1 * se3::ad(six(1, 2, 3, 4, 5, 6));
     const Pose body_from_lidar = se3::exp(six(0.2, 0.1, -0.3, 1, 0.2, -0.5));
     factors.push_back(std::make_unique<PoseFactor>(
@@ -73,11 +74,11 @@ struct Scene {
 TEST(Trajectory, InterpolationMeetsItsKnotsAndItsRatesAreDerivatives) {
   const Scene s;
   const MotionPrior& prior = s.prior;
-  EXPECT_LT(difference(prior.interpolate(s.first, s.second, s.first.time), s.first).norm(), 1e-9);
-  EXPECT_LT(difference(prior.interpolate(s.first, s.second, s.second.time), s.second).norm(), 1e-9);
-  const Knot before = prior.interpolate(s.first, s.second, milliseconds(9)),
-             after = prior.interpolate(s.first, s.second, milliseconds(11));
-  const Knot middle = prior.interpolate(s.first, s.second, milliseconds(10));
+  EXPECT_LT(difference(testing::interpolate(prior, s.first, s.second, s.first.time), s.first).norm(), 1e-9);
+  EXPECT_LT(difference(testing::interpolate(prior, s.first, s.second, s.second.time), s.second).norm(), 1e-9);
+  const Knot before = testing::interpolate(prior, s.first, s.second, milliseconds(9)),
+             after = testing::interpolate(prior, s.first, s.second, milliseconds(11));
+  const Knot middle = testing::interpolate(prior, s.first, s.second, milliseconds(10));
   EXPECT_TRUE(near(difference(before, after).head<6>() / 0.002, middle.velocity, 1e-4));
   EXPECT_TRUE(near(difference(before, after).segment<6>(6) / 0.002, middle.acceleration, 5e-3));
 }

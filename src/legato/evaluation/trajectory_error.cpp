@@ -5,6 +5,7 @@
 #include <Eigen/SVD>
 #include <algorithm>
 
+#include "legato/core/rotation_angle.h"
 #include "legato/core/error.h"
 #include "legato/core/lie.h"
 #include "legato/simulation/simulation.h"
@@ -24,7 +25,6 @@ ErrorStatistics statistics(std::vector<double> errors) {
   return result;
 }
 
-double angle_between(const Matrix3& a, const Matrix3& b) { return so3::log(a.transpose() * b).norm(); }
 
 std::optional<Pose> interpolate(const std::vector<StampedPose>& poses, Time time, double max_gap) {
   constexpr Time kRounding = std::chrono::microseconds(1);  // Of a Unix time that has been through a double.

@@ -12,7 +12,7 @@ class Sequencer {
   Sequencer(io::Source& source, const Plan& plan);
   Sequencer(const Sequencer&) = delete;
 
-  /// The lidars, the IMUs the other sensors, and then a moving mount.
+  /// The lidars, the IMUs, the other sensors, and then a moving mount.
   const std::vector<std::unique_ptr<Input>>& inputs() const { return inputs_; }
   /// A message that is malformed goes to the source's DamageLog.
   void add(size_t input, const io::Message& message);

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "legato/core/rotation_angle.h"
 #include "legato/core/units.h"
 
 namespace legato {
@@ -28,7 +29,6 @@ constexpr Time kConfirmingTime = std::chrono::seconds(1);
 /// The estimate counts as converged this long after a gross error was found.
 constexpr Time kSettlingTime = std::chrono::seconds(8);
 
-double angle_between(const Pose& a, const Pose& b) { return so3::log(a.linear().transpose() * b.linear()).norm(); }
 double lever_between(const Pose& a, const Pose& b) { return (a.translation() - b.translation()).norm(); }
 
 /// Whether an error exceeds the tolerance after `sigmas` standard deviations are subtracted from each component.

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "legato/core/rotation_angle.h"
 #include "legato/core/units.h"
 #include "legato/odometry/health/judge.h"
 #include "legato/odometry/phases/initialiser.h"
@@ -254,7 +255,7 @@ void Lidars::warn(const Belief& belief, std::vector<Warning>& warnings) const {
     const LidarCalibration& estimate = found[i - 1];
     const SearchRadius error = SearchRadius::between(unit.stated.lidar_from_other, estimate.lidar_from_other);
     const double angle =
-        so3::log(unit.stated.lidar_from_other.linear().transpose() * estimate.lidar_from_other.linear()).norm();
+        angle_between(unit.stated.lidar_from_other, estimate.lidar_from_other);
     if (angle > kReportedRotation + estimate.sigma.tail<3>().norm() ||
         error.distance > kReportedLever + estimate.sigma.head<3>().norm()) {
       warnings.push_back(

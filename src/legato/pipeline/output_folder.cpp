@@ -125,6 +125,7 @@ RunSummary OutputFolder::summarize(const Estimation& estimation, std::vector<std
   summary.passes = estimation.passes;
   summary.odometry_ms_per_scan = estimation.ms_per_scan;
   summary.after_start_up = timing_after_start_up(estimation.scan_ms);
+  if (!estimation.scan_ms.empty()) summary.slowest_scan_ms = std::ranges::max(estimation.scan_ms);
   summary.calibration = estimation.calibration;
   summary.sensors = estimation.sensors;
   summary.notes = std::move(notes);

@@ -168,6 +168,7 @@ std::string summary_json(const RunSummary& summary, const std::vector<std::files
                 {{"mean", summary.after_start_up.mean},
                  {"percentile_99", summary.after_start_up.percentile_99},
                  {"slowest_percent_mean", summary.after_start_up.slowest_percent_mean}}},
+               {"odometry_ms_slowest_scan", summary.slowest_scan_ms},
                {"warnings", json_of(summary.warnings)},
                {"notes", summary.notes},
                {"calibration", json_of(summary.calibration)},

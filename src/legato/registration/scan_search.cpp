@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <numbers>
 
+#include "legato/core/rotation_angle.h"
 #include "legato/core/lie.h"
 
 namespace legato {
@@ -238,7 +239,7 @@ std::optional<Pose> relocalise_scan(const BinnedPoints& points, const PlaneMap& 
   };
   const double least = kRivalShare * strongest().first;
   const auto unlikely = [&](const std::pair<double, Pose>& fit) {
-    return fit.first < least || so3::log(lidar.pose.linear().transpose() * fit.second.linear()).norm() > likely_turn;
+    return fit.first < least || angle_between(lidar.pose, fit.second) > likely_turn;
   };
   if (!std::ranges::all_of(found, unlikely)) std::erase_if(found, unlikely);
   const auto best = strongest();

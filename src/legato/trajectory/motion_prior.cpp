@@ -47,12 +47,6 @@ Weights MotionPrior::weights(Time offset) const {
   return weights;
 }
 
-Knot MotionPrior::interpolate(const Knot& first, const Knot& second, Time time) const {
-  Knot knot = Segment(first, second).at(weights(time - first.time)).state;
-  knot.time = time;
-  return knot;
-}
-
 Knot MotionPrior::predict(const Knot& knot, Time time, const InputMean& input) const {
   Eigen::Matrix<double, 6, 3> gamma;
   for (int axis = 0; axis < 6; ++axis) {

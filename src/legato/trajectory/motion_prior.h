@@ -24,8 +24,6 @@ class MotionPrior {
   Time spacing() const { return spacing_; }
   /// For a time after a segment's start.
   Weights weights(Time offset) const;
-  /// The motion at a time between two neighbouring knots.
-  Knot interpolate(const Knot& first, const Knot& second, Time time) const;
   /// The prior's mean at any later time.
   Knot predict(const Knot& knot, Time time, const InputMean& input = InputMean::Zero()) const;
   /// For the segment that starts at a knot. The steps are in order, and the first is no later than the knot.

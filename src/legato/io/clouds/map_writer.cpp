@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "legato/core/huge_pages.h"
+#include "legato/io/clouds/huge_pages.h"
 
 namespace legato {
 namespace {

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "legato/core/rotation_angle.h"
+
 namespace legato::mapping {
 namespace {
 
@@ -17,7 +19,6 @@ constexpr double kClearFactor = 3, kClearSigmas = 4;
 /// With no expectation to bound it, a place must fit this fraction of the whole query.
 constexpr double kLeastUnguidedOverlap = 0.5;
 
-double angle_between(const Pose& a, const Pose& b) { return so3::log(a.linear().transpose() * b.linear()).norm(); }
 
 bool same_place(const Pose& a, const Pose& b, double distance) {
   constexpr double kSameAngle = 0.15;  // rad

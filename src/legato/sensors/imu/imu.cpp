@@ -4,7 +4,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
+
+#include "legato/core/units.h"
 
 namespace legato {
 namespace {
@@ -12,23 +13,6 @@ namespace {
 using std::chrono::milliseconds;
 using P = ImuParameters;
 
-struct Noise {
-  double first;          ///< Initial standard deviation of a sample, until it is estimated.
-  double least_density;  ///< Noise floor per √Hz. Unmodelled errors limit even a high-grade IMU.
-  double distrusted;
-  double least_step;  ///< A smaller change of the bias is drift.
-};
-/// For the accelerometer in m/s², and for the gyro in rad/s.
-constexpr std::array<Noise, 2> kNoises{{{0.1, 1e-3, 3, 0.3}, {0.01, 1e-4, 0.5, 0.02}}};
-/// Largest standard deviation of a sample, m/s² or rad/s.
-constexpr double kMostNoise = 20;
-/// Time constant of the noise estimate, s.
-constexpr double kNoiseMemory = 1;
-/// An IMU that comes into use is assumed to have systematic errors of this many times its initial noise. Otherwise the
-/// errors of the first few scans would lock in a wrong calibration.
-constexpr double kFirstSystematicError = 3;
-/// Time constant with which that assumed error decays, s.
-constexpr double kFirstMemory = 0.4;
 /// Threshold of significance, in standard deviations.
 constexpr double kSignificant = 2;
 
@@ -49,12 +33,8 @@ constexpr double kTrendReach = 0.04;
 constexpr double kLeastGravityShare = 0.3;
 /// Samples share one trend for at most this long.
 constexpr Time kLongestTrendStep = milliseconds(25);
-/// Fitting the trajectory to white noise leaves errors whose correlation is less than this.
-constexpr double kFittedCorrelation = 0.35;
 /// Poses further apart than this are not used for the gyro check.
 constexpr Time kLongestTurn = milliseconds(600);
-/// A constant error that lasts this long is a step in the bias.
-constexpr Time kLeastStepTime = milliseconds(1500);
 /// A shorter contradiction raises no warning, because the lidar may be the sensor that is wrong.
 constexpr Time kLeastFaultTime = milliseconds(1200);
 /// Time between evaluations of the consistency checks.
@@ -63,8 +43,6 @@ constexpr Time kVerdictPeriod = milliseconds(350);
 constexpr Time kLongestSuspension = milliseconds(3000);
 /// Samples are kept for this long, for the consistency checks and the trend.
 constexpr Time kHistory = milliseconds(4000);
-
-double square(double x) { return x * x; }
 
 }  // namespace
 
@@ -81,31 +59,8 @@ Imu::Imu(const ImuSettings& settings, const Start& start, const Pose& body_from_
   nominal_ = {body_from_imu.linear().transpose(), body_from_imu.translation(), start.initial.delay, start.gain};
   if (guessed_) rejected_.set();
   if (allowed_.none()) return;
-  expect_systematic_errors();
   first_parameter_ = belief.add_parameters(prior_sigma());
-  for (const int sensor : {0, 1}) {
-    const std::optional<double> given = sensor == 0 ? settings.accel_noise : settings.gyro_noise;
-    first_source_ = belief.noise.add({square(given.value_or(kNoises[sensor].first)), square(given.value_or(0)),
-                                      square(given.value_or(kMostNoise)), kNoiseMemory}) -
-                    sensor;
-  }
-}
-
-void Imu::expect_systematic_errors() {
-  for (const int sensor : {0, 1}) {
-    SystematicError& systematic = systematic_[sensor];
-    systematic = {.expected = square(kFirstSystematicError * kNoises[sensor].first),
-                  .fitted = systematic.fitted,
-                  .steps = systematic.steps};
-  }
-}
-
-void Imu::reset_noise(NoiseModel& noise) {
-  expect_systematic_errors();
-  for (const int sensor : {0, 1}) {
-    noise.set_least(first_source_ + sensor, systematic_[sensor].expected, false);
-    noise.reset(first_source_ + sensor, systematic_[sensor].expected);
-  }
+  noise_.open(belief.noise, settings.accel_noise, settings.gyro_noise);
 }
 
 P::Vector Imu::prior_sigma() const {
@@ -131,10 +86,6 @@ ImuMounting Imu::estimate(const Parameters& parameters) const {
   body_from_imu.linear() = found.imu_from_body.transpose();
   body_from_imu.translation() = found.lever;
   return {body_from_imu.inverse() * body_from_lidar_, found.delay, !guessed_, stated_.use_accelerometer};
-}
-
-double Imu::noise(const Belief& belief, int sensor) const {
-  return allowed_.any() ? std::sqrt(belief.noise.variance(first_source_ + sensor)) : kNoises[sensor].first;
 }
 
 void Imu::samples(Interval span, const Parameters& parameters, std::vector<BodySample>& samples) const {
@@ -226,77 +177,12 @@ void Imu::add_factors(Window& window) {
       model = std::make_shared<ImuModel>(nominal_, now, smooth);
       if (!settings_.calibrate) model->jacobian.rightCols<P::kSize - P::kLever>().setZero();
       model->first_parameter = first_parameter_;
-      model->first_source = first_source_;
+      model->first_source = noise_.first_source();
       model->gravity = settings_.gravity;
       model->centripetal = settings_.centripetal;
     }
     window.add(std::make_unique<ImuFactor>(model, time, model->calibrated(it->value), usable));
   }
-}
-
-// Finds the variance of white noise that would give each sensor's mean error over the window, and uses it as a lower
-// limit on that sensor's noise.
-bool Imu::cover_systematic_errors(Window& window, double seconds) {
-  if (axes().none()) return false;
-  bool raised = false;
-  const double rate = std::clamp(1 / std::max(stream_.period(), 1e-3), 100.0, 1000.0);
-  for (const int sensor : {0, 1}) {
-    const int source = first_source_ + sensor;
-    thread_local Window::Errors errors;
-    window.errors(source, errors);
-    if (sensor == 1) correlate(errors, seconds);
-    Vector3 sum, mean;
-    for (int i = 0; i < 3; ++i) {
-      sum[i] = std::reduce(errors[i].begin(), errors[i].end());
-      mean[i] = sum[i] / std::max(1.0, static_cast<double>(errors[i].size()));
-    }
-    SystematicError& systematic = systematic_[sensor];
-    systematic.variance =
-        std::max(mean.cwiseProduct(sum).maxCoeff(), systematic.variance * std::exp(-seconds / kNoiseMemory));
-    systematic.expected *= std::exp(-seconds / kFirstMemory);
-    const double floor = square(kNoises[sensor].least_density) * rate, before = window.noise().variance(source);
-    systematic.small =
-        mean.cwiseProduct(sum).maxCoeff() < square(stream_.step(sensor)) + square(kSignificant * kNoises[sensor].first);
-    systematic.fitted += systematic.small ? seconds : 0;
-    window.noise().set_least(source, std::max({systematic.variance, systematic.expected, floor}), systematic.small);
-    // Loosen the motion prior, so that it does not decide whether a sensor is wrong.
-    for (int i = 0; i < 3 && !systematic.small; ++i) window.noise().loosen_prior(3 * sensor + i);
-    raised = raised || window.noise().variance(source) > 4 * before;
-    find_offset_step(window, sensor, mean);
-  }
-  return raised;
-}
-
-void Imu::correlate(const Window::Errors& errors, double seconds) {
-  for (int lag = 0; lag < autocovariance_.size(); ++lag) {
-    double sum = 0, count = 0;
-    for (const std::vector<double>& values : errors) {
-      for (size_t i = lag; i < values.size(); ++i, ++count) sum += values[i] * values[i - lag];
-    }
-    if (count > 0)
-      autocovariance_[lag] = std::lerp(sum / count, autocovariance_[lag], std::exp(-seconds / kNoiseMemory));
-  }
-}
-
-// Noise is white, whereas vibration is correlated in time.
-double Imu::vibration() const {
-  const double repeated = autocovariance_.tail(autocovariance_.size() - 1).abs().maxCoeff();
-  return axes().any() && repeated > kFittedCorrelation * autocovariance_[0] ? repeated : 0;
-}
-
-// An error that stays constant for kLeastStepTime is a step in the bias. The random walk would take minutes to follow.
-void Imu::find_offset_step(Window& window, int sensor, const Vector3& error) {
-  SystematicError& systematic = systematic_[sensor];
-  const Time now = window.span().end;
-  if (error.norm() < kNoises[sensor].least_step || (error - systematic.error).norm() > systematic.error.norm() / 2) {
-    systematic.error = error;
-    systematic.since = now;
-  }
-  if (now - systematic.since < kLeastStepTime) return;
-  for (int i = 0; i < 3; ++i) window.diffuse_parameter(first_parameter_ + 3 * sensor + i, error.squaredNorm());
-  // Report a step only if the bias fitted well before.
-  if (systematic.fitted > to_seconds(kLeastStepTime)) systematic.steps.add({systematic.since, now});
-  systematic.since = now;
 }
 
 void Imu::walk(Window& window, double seconds) const {
@@ -308,16 +194,8 @@ void Imu::walk(Window& window, double seconds) const {
   window.diffuse_parameter(first_parameter_ + P::kDelay, square(kDelayWalk) * seconds);
 }
 
-void Imu::inflate_noise(NoiseModel& noise, ImuAxes axes) const {
-  for (const int sensor : {0, 1}) {
-    const double variance = square(kNoises[sensor].distrusted);
-    if ((allowed_ & axes)[size_t{3} * sensor] && noise.variance(first_source_ + sensor) < variance)
-      noise.reset(first_source_ + sensor, variance);
-  }
-}
-
 void Imu::remove_factors(Window& window) {
-  window.remove(first_source_);
+  window.remove(noise_.first_source());
   rewind();
 }
 
@@ -342,14 +220,14 @@ void Imu::restart(Window& window, const ImuAlignment& alignment) {
   nominal_.gain = alignment.gain;
   const P::Vector sigma = prior_sigma();
   for (int i = 0; i < P::kSize; ++i) window.reset_parameter(first_parameter_ + i, 0, sigma[i]);
-  reset_noise(window.noise());
+  noise_.reset(window.noise());
   remove_factors(window);
   accel_check_.forget();
   guessed_ = misaligned_ = false;
   rejected_.reset();
   suspended_.reset();
   contradictions_ = {};
-  for (SystematicError& systematic : systematic_) systematic.steps = {};
+  noise_.forget_bias_steps();
   realigned_ = window.span().end;
 }
 
@@ -411,7 +289,7 @@ bool Imu::check(Window& window, Time until, Fixed fixed) {
   if (suspended_ && ((finding.right | finding.wrong).all() || until - *suspended_ > kLongestSuspension))
     suspended_.reset();
   if (axes() != before) remove_factors(window);
-  if ((axes() & ~before).any()) reset_noise(window.noise());
+  if ((axes() & ~before).any()) noise_.reset(window.noise());
   return false;
 }
 
@@ -420,7 +298,7 @@ void Imu::warn(const std::string& name, Interval lidar, const Parameters& parame
   if (allowed_.none()) return;
   stream_.warn(name, lidar, from_seconds(alignment(parameters).delay), allowed_, warnings);
   for (const int sensor : {0, 1}) {
-    if (const Spans& steps = systematic_[sensor].steps; !steps.empty()) {
+    if (const Spans& steps = noise_.bias_steps(sensor); !steps.empty()) {
       warnings.push_back({"imu-fault",
                           fmt::format("{}'s {} had a step in its bias, and was off {}. The new bias was estimated. "
                                       "Check its power supply, and turn off any calibration that its driver does while "

@@ -6,7 +6,7 @@
 #include "legato/core/rig.h"
 #include "legato/sensors/imu/accel_check.h"
 #include "legato/sensors/imu/gyro_check.h"
-#include "legato/smoother/window.h"
+#include "legato/sensors/imu/imu_noise.h"
 
 namespace legato {
 
@@ -48,9 +48,10 @@ class Imu {
   void add_factors(Window& window);
   /// The next call of `add_factors` is for a new window.
   void rewind() { fed_until_.reset(); }
-  /// Inflates the noise to cover systematic errors, which the scatter between samples does not show. True if it rose so
-  /// much that the window should be solved again.
-  bool cover_systematic_errors(Window& window, double seconds);
+  /// As in ImuNoise.
+  bool cover_systematic_errors(Window& window, double seconds) {
+    return axes().any() && noise_.cover_systematic_errors(window, stream_, first_parameter_, seconds);
+  }
   /// Applies the parameters' random walk for the time that has just been marginalised.
   void walk(Window& window, double seconds) const;
   /// The sum of the accelerometer's readings over a span, in the body, even if the estimator does not use it.
@@ -62,14 +63,14 @@ class Imu {
   /// Excludes the IMU until the consistency checks have tested it.
   void suspend(Window& window);
   /// Inflates the noise so much that the other sensors dominate.
-  void inflate_noise(NoiseModel& noise, ImuAxes axes) const;
+  void inflate_noise(NoiseModel& noise, ImuAxes axes) const { noise_.inflate(noise, allowed_ & axes); }
 
   const ImuStream& stream() const { return stream_; }
   const ImuMounting& stated() const { return stated_; }
   /// Whether the consistency checks have found another extrinsic rotation.
   bool rotation_corrected() const { return rotation_corrected_; }
   /// Whether it agrees with the trajectory under the current calibration.
-  bool fits() const { return axes().any() && systematic_[0].small && systematic_[1].small; }
+  bool fits() const { return axes().any() && noise_.fits(); }
   bool lever_known() const { return lever_known_; }
   /// Whether the estimator may use any of its axes.
   bool wanted() const { return allowed_.any(); }
@@ -81,30 +82,14 @@ class Imu {
   ImuAlignment alignment(const Parameters& parameters) const { return nominal_.refined(values(parameters)); }
   ImuMounting estimate(const Parameters& parameters) const;
   /// Standard deviation of a sample: m/s² for the accelerometer (0), rad/s for the gyro (1).
-  double noise(const Belief& belief, int sensor) const;
+  double noise(const Belief& belief, int sensor) const { return noise_.sigma(belief.noise, sensor); }
   /// The variance of the angular rate that is too fast for the trajectory to follow, on each axis.
-  double vibration() const;
+  double vibration() const { return axes().any() ? noise_.vibration() : 0; }
   /// Appends the warnings from the sample stream and from the consistency checks.
   void warn(const std::string& name, Interval lidar, const Parameters& parameters,
             std::vector<Warning>& warnings) const;
 
  private:
-  /// The accelerometer's or the gyro's mean error over the window.
-  struct SystematicError {
-    double variance = 0;              ///< Variance of the white noise that would give this mean error.
-    double expected = 0;              ///< The same, as assumed for a sensor that has just come into use.
-    Vector3 error = Vector3::Zero();  ///< The mean error has stayed near this value from `since` on.
-    Time since{};
-    bool small = true;  ///< The error is as small as a valid sensor's.
-    double fitted = 0;  ///< Total time for which it has been small, s.
-    Spans steps{};
-  };
-
-  /// Starts with inflated noise, so that the first few scans cannot lock in a wrong calibration.
-  void expect_systematic_errors();
-  void reset_noise(NoiseModel& noise);
-  void correlate(const Window::Errors& errors, double seconds);
-  void find_offset_step(Window& window, int sensor, const Vector3& error);
   ImuParameters::Vector prior_sigma() const;
   ImuTrend trend(Time stamp, const ImuParameters::Vector& values) const;
   void compare(const Window& window, Time until, Fixed fixed);
@@ -121,12 +106,9 @@ class Imu {
   bool rotation_corrected_ = false;
   bool misaligned_ = false;  ///< As in GyroCheck::Finding.
   std::optional<Time> suspended_, realigned_;
-  int first_parameter_ = 0, first_source_ = 0;
+  int first_parameter_ = 0;
 
-  std::array<SystematicError, 2> systematic_{};
-  /// Autocovariance of the gyro's recent residuals, indexed by the lag in samples.
-  Eigen::Array<double, 9, 1> autocovariance_ = Eigen::Array<double, 9, 1>::Zero();
-
+  ImuNoise noise_;
   ImuStream stream_;
   std::optional<Time> fed_until_;  ///< The stamp of the last sample in the window.
   GyroCheck gyro_check_;
