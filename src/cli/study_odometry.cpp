@@ -68,7 +68,8 @@ std::vector<Argument> with_common(std::vector<Argument> own) {
   return settings.after(std::move(own));
 }
 
-const Command kRoom("study room", "The paper's lidar-inertial simulation: the estimators and their variants at three speeds",
+const Command kRoom("study room",
+                    "The paper's lidar-inertial simulation: the estimators and their variants at three speeds",
                     with_common({
                         {"--sequences", &room.sequences, "Sequences in each regime"},
                         {"--seed", &room.seed, "Seed of the first sequence"},

@@ -163,10 +163,16 @@ TEST(SlowFaults, RecognisesTheMapAfterBothSensorsWereOut) {
 TEST(SlowFaults, TakesNoOtherPlaceForItsOwnAfterALongOutage) {
   // Each has moved out of the search's reach. The ground and a wall or two still fit, or all of another storey does.
   using enum SceneKind;
-  for (const auto& [scene, seed, gap] : {std::tuple(kWalk, 13, 14.), std::tuple(kSpin, 3, 14.), std::tuple(kDrone, 4, 3.),
-                                         std::tuple(kStairwell, 2, 14.), std::tuple(kCorridor, 4, 6.)}) {
-    const Outcome outcome = run({.scene = scene, .seed = seed, .duration = 13 + gap, .lidar = LidarModel::k32,
-                                 .lidar_density = 0.12, .lidar_gap = {10, gap}, .imu_gap = {10, gap}});
+  for (const auto& [scene, seed, gap] :
+       {std::tuple(kWalk, 13, 14.), std::tuple(kSpin, 3, 14.), std::tuple(kDrone, 4, 3.),
+        std::tuple(kStairwell, 2, 14.), std::tuple(kCorridor, 4, 6.)}) {
+    const Outcome outcome = run({.scene = scene,
+                                 .seed = seed,
+                                 .duration = 13 + gap,
+                                 .lidar = LidarModel::k32,
+                                 .lidar_density = 0.12,
+                                 .lidar_gap = {10, gap},
+                                 .imu_gap = {10, gap}});
     EXPECT_EQ(outcome.results.back().health.segment, 1) << seed;
     EXPECT_THAT(outcome.codes, ::testing::Contains("tracking-lost"));
   }

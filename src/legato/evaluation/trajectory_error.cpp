@@ -5,9 +5,9 @@
 #include <Eigen/SVD>
 #include <algorithm>
 
-#include "legato/core/rotation_angle.h"
 #include "legato/core/error.h"
 #include "legato/core/lie.h"
+#include "legato/core/rotation_angle.h"
 #include "legato/simulation/simulation.h"
 
 namespace legato {
@@ -24,7 +24,6 @@ ErrorStatistics statistics(std::vector<double> errors) {
   result.rmse = std::sqrt(result.rmse);
   return result;
 }
-
 
 std::optional<Pose> interpolate(const std::vector<StampedPose>& poses, Time time, double max_gap) {
   constexpr Time kRounding = std::chrono::microseconds(1);  // Of a Unix time that has been through a double.

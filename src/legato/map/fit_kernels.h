@@ -25,8 +25,8 @@ struct PlaneFit {
   std::array<double, 3> spread;
 };
 
-/// Fits a vector's width at a time. Each needs three points or more. If those lie on a line, the normal is any direction
-/// across it, or zero.
+/// Fits a vector's width at a time. Each needs three points or more. If those lie on a line, the normal is any
+/// direction across it, or zero.
 void fit_planes(std::span<const Moments> moments, std::span<PlaneFit> fits);
 
 }  // namespace legato

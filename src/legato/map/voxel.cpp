@@ -65,9 +65,10 @@ Voxel::Refit Voxel::refit(const PlaneFit& fit, const Vector3& sensor, double siz
   const double thickness = (count * across + kPriorPoints * variance) / (count + kPriorPoints - 3);
   const double shape = std::max(0.0, across - variance), squared_range = ray.squaredNorm();
   // The first fit is often to a thin strip at the edge of the field of view, so a plane needs a second fit.
-  const bool planar =
-      all_of(fits > 0, width > least_width * least_width, thickness - variance < kMostRoundness * width,
-             facing * facing > (kLeastIncidence * kLeastIncidence + kSliceIncidence * shape / width) * squared_range);
+  const bool planar = all_of(fits > 0, width > least_width * least_width,
+                             thickness - variance<kMostRoundness * width, facing * facing>(
+                                             kLeastIncidence * kLeastIncidence + kSliceIncidence * shape / width) *
+                                             squared_range);
 
   const double inflation = (1 + 6 / count) * (1 + kRoundnessPenalty * thickness / width);
   const double solid_angle = std::min(1.0, 12 * std::sqrt(std::abs(width * length)) / squared_range);

@@ -103,9 +103,10 @@ void EstimatorCore::slide_window(Interval next) {
   Time needed_from =
       std::min(queue.last_motion()->span().end, pending().empty() ? next.begin : next.end - lidars.overlap());
   for (const PendingScan& scan : pending()) needed_from = std::min(needed_from, scan.span.begin);
+  const Vector3 from = window->knots().front().pose.translation();
   const double dropped = window->marginalize(needed_from, options.for_mapping ? &marginalised_ : nullptr);
   if (dropped == 0) return;
-  inertial.walk(*window, dropped);
+  inertial.walk(*window, dropped, window->knots().front().pose.translation() - from);
   lidars.walk(*window, dropped);
   if (wheels) wheels->walk(*window, dropped);
   for (const Vector3& direction : judge.degeneracy().take_anchors()) {

@@ -15,6 +15,11 @@ constexpr Time kFastPause = milliseconds(25);
 constexpr Time kSlowPause = milliseconds(120);
 /// Random walk of gravity's direction, rad/√s. The map tilts as it drifts.
 constexpr double kGravityWalk = 5e-5;
+/// An elevation error that all beams share pitches each scan a little, so the map curves away from level and gravity
+/// turns in it at a steady rate. This is the prior standard deviation of that curvature, 1/m: about 1° per km.
+constexpr double kCurvatureSigma = 2e-5;
+/// The curvature depends on the scene, and changes by that much over this distance, m.
+constexpr double kCurvatureDistance = 1000;
 
 }  // namespace
 
@@ -33,6 +38,7 @@ Inertial::Inertial(const OdometryOptions& options, std::span<const Imu::Start> s
                              options.centripetal,
                              options.calibrate && axes.any()};
   for (const Imu::Start& start : starts) imus_.emplace_back(settings, start, body_from_lidar, belief);
+  if (axes[0] && !imus_.empty()) curvature_ = belief.add_parameters(Eigen::VectorXd::Constant(1, kCurvatureSigma));
 }
 
 std::optional<Vector3> Inertial::measured_up(Interval span, const Parameters& parameters) const {
@@ -102,7 +108,12 @@ void Inertial::learn_noise(Window& window, Time from) {
   }
 }
 
-void Inertial::walk(Window& window, double seconds) const {
+void Inertial::walk(Window& window, double seconds, const Vector3& moved) const {
+  if (curvature_) {
+    const Vector3 level = window.parameters().world_from_level.transpose() * moved;
+    window.turn_gravity({-level.y(), level.x()}, *curvature_);
+    window.diffuse_parameter(*curvature_, kCurvatureSigma * kCurvatureSigma * moved.norm() / kCurvatureDistance);
+  }
   for (int i = 0; i < Parameters::kGravitySize; ++i) window.diffuse_parameter(i, kGravityWalk * kGravityWalk * seconds);
   for (const Imu& imu : imus_) imu.walk(window, seconds);
 }

@@ -37,8 +37,8 @@ class Inertial {
   void predict(Window& window, Interval span, const Control* control);
   /// Adapts the noise to the window's residuals since `from`. The covariance must be current, and is kept current.
   void learn_noise(Window& window, Time from);
-  /// Applies the parameters' random walk for the time that has just been marginalised.
-  void walk(Window& window, double seconds) const;
+  /// Applies the parameters' random walk for the time and the displacement that have just been marginalised.
+  void walk(Window& window, double seconds, const Vector3& moved) const;
   /// Counts a final scan's IMU samples, and passes its pose to each IMU's consistency checks.
   void finalise(Window& window, PendingScan& scan);
   void suspend(Window& window);
@@ -47,7 +47,8 @@ class Inertial {
  private:
   OdometryOptions options_;
   std::vector<Imu> imus_;
-  bool knows_up_ = false;  ///< Gravity has been initialised since the accelerometers were last realigned.
+  std::optional<int> curvature_;  ///< The parameter for the curvature of the map, if an accelerometer can show it.
+  bool knows_up_ = false;         ///< Gravity has been initialised since the accelerometers were last realigned.
   std::optional<Time> learnt_until_;
   Vector3 force_sum_ = Vector3::Zero();  ///< In the world.
 };

@@ -254,8 +254,7 @@ void Lidars::warn(const Belief& belief, std::vector<Warning>& warnings) const {
         "The estimate was used. Pass calibration.yaml to --config to have it from the start.";
     const LidarCalibration& estimate = found[i - 1];
     const SearchRadius error = SearchRadius::between(unit.stated.lidar_from_other, estimate.lidar_from_other);
-    const double angle =
-        angle_between(unit.stated.lidar_from_other, estimate.lidar_from_other);
+    const double angle = angle_between(unit.stated.lidar_from_other, estimate.lidar_from_other);
     if (angle > kReportedRotation + estimate.sigma.tail<3>().norm() ||
         error.distance > kReportedLever + estimate.sigma.head<3>().norm()) {
       warnings.push_back(

@@ -80,7 +80,7 @@ struct RunSummary {
   std::optional<Refinement> refinement{};
   std::optional<Localisation> localisation{};
   std::filesystem::path folder{};  ///< Where the files are.
-  double slowest_scan_ms = 0;  ///< In Odometry, initialisation included.
+  double slowest_scan_ms = 0;      ///< In Odometry, initialisation included.
 };
 
 /// Runs a recording, given as one or more paths, through odometry and writes the outputs to `folder`, or to a new one

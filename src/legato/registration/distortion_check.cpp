@@ -40,8 +40,8 @@ constexpr double kMostScore = 0.35, kDecisiveScore = 0.8;
 /// If so many scans have not decided, the reading hardly matters, and the point times are kept.
 constexpr int kMostComparisons = 100;
 
-/// A row for each pair of points: the derivative of their distance with respect to the second scan's pose, and then that
-/// distance along their normal under each reading.
+/// A row for each pair of points: the derivative of their distance with respect to the second scan's pose, and then
+/// that distance along their normal under each reading.
 using Pairs = Eigen::Matrix<float, Eigen::Dynamic, 8>;
 constexpr int kApart = 6;
 
@@ -70,8 +70,14 @@ Pairs pairs_of(const std::vector<Sighting>& first, const std::vector<Sighting>& 
   pair_by_cell(first, second, [&](const Sighting& a, const Sighting& b) {
     if (a.normal.dot(b.normal) < kPairCosine) return false;
     const Vector3 normal = (a.normal + b.normal) / 2, turn = (b.position[0] - centre).cross(normal);
-    const std::array row{normal.x(), normal.y(), normal.z(), turn.x(), turn.y(), turn.z(),
-                         normal.dot(b.position[0] - a.position[0]), normal.dot(b.position[1] - a.position[1])};
+    const std::array row{normal.x(),
+                         normal.y(),
+                         normal.z(),
+                         turn.x(),
+                         turn.y(),
+                         turn.z(),
+                         normal.dot(b.position[0] - a.position[0]),
+                         normal.dot(b.position[1] - a.position[1])};
     for (int k = 0; k < pairs.cols(); ++k) pairs(count, k) = static_cast<float>(row[k]);
     ++count;
     return true;
@@ -128,7 +134,8 @@ double ring_sharpness(const BinnedPoints& points, const Vector6& velocity, Time 
     const Eigen::ArrayXf time = part(points.time) + static_cast<float>(to_seconds(bin.time - reference));
     bands = z - time * (v[2] + v[3] * y - v[4] * x);
     bands /= ((x - time * (v[0] + v[4] * z - v[5] * y)).square() + (y - time * (v[1] + v[5] * x - v[3] * z)).square() +
-              bands.square() + 1e-12F).sqrt();
+              bands.square() + 1e-12F)
+                 .sqrt();
     for (const float sine : bands) {
       const float band = (sine + 1) * kRingBands / 2;
       if (band >= 0 && band < kRingBands) pairs += counts[static_cast<size_t>(band)]++;

@@ -32,7 +32,7 @@ class DistortionCheck {
  private:
   struct View {
     Pose pose;
-    Vector6 sweep;                      ///< The motion from its first bin to its last.
+    Vector6 sweep;  ///< The motion from its first bin to its last.
     std::vector<Sighting> sightings{};
   };
 

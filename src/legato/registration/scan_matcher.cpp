@@ -22,8 +22,9 @@ constexpr double kRadiusShare = 0.3;
 
 /// Planes are looked up again when the points have moved this far, m.
 constexpr double kRematchDistance = 0.05;
-/// A normal's component along a weak direction is treated as noise below this many standard deviations.
-constexpr double kSignificantTilts = 3;
+/// A normal's component along a weak direction is treated as noise below this many standard deviations. A scan meets
+/// thousands of planes. At 3, those that pass by chance hold it back, and a walk along a bare corridor comes out short.
+constexpr double kSignificantTilts = 5;
 /// Lower limit of that standard deviation, rad.
 constexpr double kLeastTilt = 0.005;
 /// The component is also ignored if the plane is thicker than this many times the range noise. Where the field of view
@@ -183,14 +184,17 @@ void ScanMatcher::residuals(std::vector<PointResidual>& residuals) const {
     const Eigen::Matrix3f lidar_from_frame = (frame_.from_world * matches_[b]->pose).linear().transpose().cast<float>();
     for (int i = points_->bins[b].begin, end = i + points_->bins[b].count; i < end; ++i) {
       const float distance = nx[i] * x[i] + ny[i] * y[i] + nz[i] * z[i] + offset[i];
-      const float trust = 1 / (1 + distance * distance * precision[i] * static_cast<float>(1 / (kLossScale * kLossScale)));
+      const float trust =
+          1 / (1 + distance * distance * precision[i] * static_cast<float>(1 / (kLossScale * kLossScale)));
       next->index = i;
       next->distance = distance;
       next->weight = precision[i] * trust * trust;
       for (int k = 0; k < 3; ++k) {
-        next->normal[k] = lidar_from_frame(k, 0) * nx[i] + lidar_from_frame(k, 1) * ny[i] + lidar_from_frame(k, 2) * nz[i];
+        next->normal[k] =
+            lidar_from_frame(k, 0) * nx[i] + lidar_from_frame(k, 1) * ny[i] + lidar_from_frame(k, 2) * nz[i];
         next->normal_in_world[k] = turn(k, 0) * nx[i] + turn(k, 1) * ny[i] + turn(k, 2) * nz[i];
-        next->in_world[k] = rotation(k, 0) * x[i] + rotation(k, 1) * y[i] + rotation(k, 2) * z[i] + world_from_frame.translation()[k];
+        next->in_world[k] =
+            rotation(k, 0) * x[i] + rotation(k, 1) * y[i] + rotation(k, 2) * z[i] + world_from_frame.translation()[k];
       }
       next += static_cast<int>(precision[i] != 0);  // A branch would be mispredicted.
     }

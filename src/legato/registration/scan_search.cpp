@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <numbers>
 
-#include "legato/core/rotation_angle.h"
 #include "legato/core/lie.h"
+#include "legato/core/rotation_angle.h"
 
 namespace legato {
 namespace {
@@ -204,8 +204,8 @@ PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot>
 }
 
 std::optional<Pose> relocalise_scan(const BinnedPoints& points, const PlaneMap& map, const Knot& lidar,
-                                    const Vector3& shift, const Vector3& up, double likely_turn, const Matrix3& own_normals,
-                                    ScanMatcher& matcher) {
+                                    const Vector3& shift, const Vector3& up, double likely_turn,
+                                    const Matrix3& own_normals, ScanMatcher& matcher) {
   constexpr int reference = 0;
   std::vector<Knot> start{lidar};
   move(start, reference, {shift, Vector3::Zero(), 0});

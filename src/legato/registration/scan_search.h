@@ -22,7 +22,7 @@ PoseTerm search(const BinnedPoints& points, const PlaneMap& map, std::span<Knot>
 /// any heading about `up`, and at tilts up to 0.6 rad. Returns the transform between the world frames, or nothing if
 /// the scan fits nowhere or at two headings. A heading within `likely_turn` is preferred to those beyond it.
 std::optional<Pose> relocalise_scan(const BinnedPoints& points, const PlaneMap& map, const Knot& lidar,
-                                    const Vector3& shift, const Vector3& up, double likely_turn, const Matrix3& own_normals,
-                                    ScanMatcher& matcher);
+                                    const Vector3& shift, const Vector3& up, double likely_turn,
+                                    const Matrix3& own_normals, ScanMatcher& matcher);
 
 }  // namespace legato

@@ -15,8 +15,9 @@ struct Parameters {
   int size() const { return static_cast<int>(values.size()); }
   Vector3 up() const { return world_from_level.col(2); }
 
+  void turn_gravity(const Eigen::Vector2d& angles) { world_from_level *= so3::exp({angles[0], angles[1], 0}); }
   void retract(const double* change) {
-    world_from_level *= so3::exp({change[0], change[1], 0});
+    turn_gravity({change[0], change[1]});
     for (int i = kGravitySize; i < size(); ++i) values[i] += change[i];
   }
   /// Writes the increment from `from` to these parameters.

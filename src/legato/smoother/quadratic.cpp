@@ -140,6 +140,15 @@ void Quadratic::diffuse(int unknown, double variance) {
   loosen(row, variance / (1 + variance * row[column_of(unknown)]));
 }
 
+// The old gravity is the new one minus turn · parameter. With that substitution T: H ← Tᵀ H T and r ← Tᵀ r.
+void Quadratic::turn_gravity(const Eigen::Vector2d& turn, int parameter) {
+  parameters_.turn_gravity(turn * parameters_.values[parameter]);
+  for (gp::BlockTridiagonal::Block block : {equations_.border(0), equations_.corner()})
+    block.col(parameter) -= turn[0] * block.col(0) + turn[1] * block.col(1);
+  for (gp::BlockTridiagonal::Block block : {equations_.corner(), equations_.border_rhs()})
+    block.row(parameter) -= turn[0] * block.row(0) + turn[1] * block.row(1);
+}
+
 void Quadratic::reset(int unknown, double sigma) {
   const std::vector<double>& row = row_of(unknown);
   loosen(row, 1 / row[column_of(unknown)]);

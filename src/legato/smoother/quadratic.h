@@ -29,6 +29,8 @@ class Quadratic {
 
   /// Adds process noise of this variance to an unknown.
   void diffuse(int unknown, double variance);
+  /// Turns gravity by `turn` times a parameter.
+  void turn_gravity(const Eigen::Vector2d& turn, int parameter);
   /// Marginalises an unknown, and gives it a new prior of standard deviation `sigma` at the linearisation point.
   void reset(int unknown, double sigma);
   /// The same for the position along a direction in the world.

@@ -98,6 +98,11 @@ void Window::diffuse_knot(int unknown, double variance) {
   continues_ = false;
 }
 
+void Window::turn_gravity(const Eigen::Vector2d& turn, int parameter) {
+  marginal_.turn_gravity(turn, parameter);
+  values_.belief.parameters.turn_gravity(turn * parameters().values[parameter]);
+}
+
 void Window::reset_parameter(int parameter, double value, double sigma) {
   walk_[parameter] = INFINITY;
   marginal_.reset(kKnotSize + parameter, sigma);

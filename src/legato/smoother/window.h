@@ -73,6 +73,8 @@ class Window {
   /// Adds process noise of this variance to a parameter, or to an unknown of the first knot.
   void diffuse_parameter(int parameter, double variance);
   void diffuse_knot(int unknown, double variance);
+  /// Turns gravity by `turn` times a parameter, so that the parameter is estimated as the rate of that turn.
+  void turn_gravity(const Eigen::Vector2d& turn, int parameter);
   /// Discards a parameter's estimate, and gives it a new prior.
   void reset_parameter(int parameter, double value, double sigma);
   void reset_gravity(const Vector3& up, double sigma);

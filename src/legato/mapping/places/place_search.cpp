@@ -19,7 +19,6 @@ constexpr double kClearFactor = 3, kClearSigmas = 4;
 /// With no expectation to bound it, a place must fit this fraction of the whole query.
 constexpr double kLeastUnguidedOverlap = 0.5;
 
-
 bool same_place(const Pose& a, const Pose& b, double distance) {
   constexpr double kSameAngle = 0.15;  // rad
   return (a.translation() - b.translation()).norm() < distance && angle_between(a, b) < kSameAngle;

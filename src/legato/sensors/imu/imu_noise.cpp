@@ -42,7 +42,7 @@ void ImuNoise::open(NoiseModel& noise, std::optional<double> accel_sigma, std::o
   for (const int sensor : {0, 1}) {
     const std::optional<double> given = sensor == 0 ? accel_sigma : gyro_sigma;
     first_source_ = noise.add({square(given.value_or(kNoises[sensor].first)), square(given.value_or(0)),
-                                      square(given.value_or(kMostNoise)), kNoiseMemory}) -
+                               square(given.value_or(kMostNoise)), kNoiseMemory}) -
                     sensor;
   }
 }
@@ -88,8 +88,8 @@ bool ImuNoise::cover_systematic_errors(Window& window, const ImuStream& stream, 
         std::max(mean.cwiseProduct(sum).maxCoeff(), systematic.variance * std::exp(-seconds / kNoiseMemory));
     systematic.expected *= std::exp(-seconds / kFirstMemory);
     const double floor = square(kNoises[sensor].least_density) * rate, before = window.noise().variance(source);
-    systematic.small =
-        mean.cwiseProduct(sum).maxCoeff() < square(stream.step(sensor)) + square(kSmallErrorSigmas * kNoises[sensor].first);
+    systematic.small = mean.cwiseProduct(sum).maxCoeff() <
+                       square(stream.step(sensor)) + square(kSmallErrorSigmas * kNoises[sensor].first);
     systematic.fitted += systematic.small ? seconds : 0;
     window.noise().set_least(source, std::max({systematic.variance, systematic.expected, floor}), systematic.small);
     // Loosen the motion prior, so that it does not decide whether a sensor is wrong.

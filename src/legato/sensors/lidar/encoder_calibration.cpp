@@ -83,7 +83,8 @@ void EncoderCalibration::compare(const View& old, const View& now) {
     const double apart = normal.dot(b.point - a.point);
     // 1 / weight = variance + apart² / scale², which is the Cauchy loss.
     const double product = a.weight * b.weight;
-    const double root = std::sqrt(product / (a.weight + b.weight + 1e-9 + product * apart * apart / (kLossScale * kLossScale)));
+    const double root =
+        std::sqrt(product / (a.weight + b.weight + 1e-9 + product * apart * apart / (kLossScale * kLossScale)));
     const Eigen::Vector2d before = root * a.slope.cast<double>(), after = root * b.slope.cast<double>();
     const Vector3 shift = root * normal, turn = (b.point - centre).cross(shift);
     rows.push_back({shift.x(), shift.y(), shift.z(), turn.x(), turn.y(), turn.z(), after.x() - before.x(),
