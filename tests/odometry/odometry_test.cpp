@@ -139,6 +139,19 @@ TEST(SlowOdometry, KnowsHowFarItMayHaveSlidAlongACorridor) {
   }
 }
 
+TEST(SlowOdometry, ChancePlanesDoNotHoldItBackInACorridor) {
+  double squares = 0;
+  for (const int seed : {1, 2, 3, 4}) {
+    const SimulationOptions scene{.scene = SceneKind::kCorridor,
+                                  .seed = seed,
+                                  .duration = 22,
+                                  .lidar = LidarModel::k32,
+                                  .lidar_density = kFullDensity};
+    squares += std::pow(run(scene).error(), 2) / 4;
+  }
+  EXPECT_LT(std::sqrt(squares), 0.075);
+}
+
 TEST(SlowOdometry, HoldsInHardScenes) {
   for (const int seed : {4, 5})
     EXPECT_LT(run({.scene = SceneKind::kStairwell, .seed = seed, .duration = 17}).error(), 0.06);

@@ -17,6 +17,8 @@ constexpr size_t kLeastPoints = 40;
 constexpr int kGrowingScans = 3;
 /// The offset must also exceed this, m.
 constexpr double kLeastOffset = 0.02;
+/// A cabin leaves no room to move faster than this across it, m/s. On stairs, the next tread can be taken for the last.
+constexpr double kMostCabinSpeed = 0.5;
 /// The vertical speed is averaged over this time.
 constexpr Time kRestTime = std::chrono::milliseconds(1500);
 /// The ride has ended when the mean vertical speed is below this, m/s.
@@ -41,7 +43,8 @@ void LiftDetector::update(std::span<const PointResidual> residuals, double range
       const float along = point.normal.dot(vertical);
       if (std::abs(along) > 0.9F) offsets.push_back(point.distance / along);
     }
-    if (offsets.size() < kLeastPoints) return void(*this = {});
+    const double level_speed = vertical.cast<double>().cross(lidar.velocity.head<3>()).norm();
+    if (offsets.size() < kLeastPoints || level_speed > kMostCabinSpeed) return void(*this = {});
     const double offset = median(offsets);
     growing_ = offset * offset_ > offset_ * offset_ ? growing_ + 1 : 0;
     offset_ = offset;
