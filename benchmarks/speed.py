@@ -2,8 +2,10 @@
 
 import argparse
 import json
+import multiprocessing
 import statistics
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,12 @@ def run_legato(program: Path, recording: Path, out: Path, *flags: str) -> dict[s
     execute(program, "run", recording, "-o", out, "--threads", "1", *flags)
     summary: dict[str, Any] = json.loads((out / "summary.json").read_text())
     return summary
+
+
+def run_peer(name: str, recording: Path, truth: Path) -> tuple[float, float]:
+    """Returns the milliseconds per scan, and the error."""
+    milliseconds, trajectory = PEERS[name](recording)
+    return milliseconds, legato.evaluate(truth, trajectory).position.rmse
 
 
 def median_of(summaries: list[dict[str, Any]], key: str) -> float:
@@ -46,9 +54,10 @@ def compare(program: Path, recording: Path, truth: Path, peers: list[str], round
             sound = [times[peer][0] for peer in peers if turn > 0 and errors[peer] <= MOST_PEER_ERROR]
             if sound and times[name][0] > 2 * min(sound):
                 continue
-            milliseconds, trajectory = PEERS[name](recording)
+            # In a process of its own, since a peer can keep gigabytes and would slow those after it.
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                milliseconds, errors[name] = pool.submit(run_peer, name, recording, truth).result()
             times[name].append(milliseconds)
-            errors[name] = legato.evaluate(truth, trajectory).position.rmse
     print(recording)
     medians = {name: statistics.median(values) for name, values in times.items()}
     for name, median in medians.items():

@@ -49,6 +49,28 @@ TEST(PointKernels, TransformFollowsTheMotion) {
   });
 }
 
+TEST(PointKernels, CorrectionsEqualThoseInSphericalCoordinates) {
+  const std::array table{0.01F, -1e-3F, -0.02F, 2e-3F, 0.03F, 1e-3F, 0.005F, -2e-3F};
+  testing::for_each_instruction_set([&] {
+    const Cloud given;
+    Cloud cloud;
+    int bands[Cloud::kSize];
+    correct_beams(table.data(), 4, Cloud::kSize, cloud.v[0], cloud.v[1], cloud.v[2], bands);
+    correct_azimuths(1e-3F, -2e-3F, Cloud::kSize, cloud.v[0], cloud.v[1]);
+    for (int i = 0; i < Cloud::kSize; ++i) {
+      const Vector3 p = given.point(i);
+      const auto band = static_cast<size_t>(2 * (p.z() / p.norm() + 1));
+      EXPECT_EQ(bands[i], band);
+      const double elevation = std::asin(p.z() / p.norm()) + table[2 * band + 1];
+      double azimuth = std::atan2(p.y(), p.x());
+      azimuth += 1e-3 * std::cos(azimuth) - 2e-3 * std::sin(azimuth);
+      const Vector3 ray(std::cos(elevation) * std::cos(azimuth), std::cos(elevation) * std::sin(azimuth),
+                        std::sin(elevation));
+      EXPECT_LT((cloud.point(i) - (p.norm() + table[2 * band]) * ray).norm(), 2e-4);
+    }
+  });
+}
+
 TEST(PointKernels, SumsEqualThePlainLoop) {
   const Cloud cloud;
   const PlaneWeighting how{.sensor = {1, 2, 3},

@@ -41,6 +41,31 @@ HWY_INLINE void multiply_tile(D d, Rows<double> c, Strided a, Rows<const double>
   if constexpr (kRows > 3) add(3, s3), add(4, s4), add(5, s5);
 }
 
+/// Six rows of two vectors side by side, which load far less for each multiplication than two single tiles.
+template <typename D, typename E>
+HWY_INLINE void multiply_double_tile(D d, E e, Rows<double> c, Strided a, Rows<const double> b, int depth,
+                                     double scale) {
+  const auto second = static_cast<std::ptrdiff_t>(hn::Lanes(d));
+  auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0, s4 = s0, s5 = s0;
+  auto t0 = hn::Zero(e), t1 = t0, t2 = t0, t3 = t0, t4 = t0, t5 = t0;
+  for (int k = 0; k < depth; ++k, a.data += a.column_step, b.data += b.stride) {
+    const auto left = hn::LoadU(d, b.data);
+    const auto right = hn::LoadU(e, b.data + second);
+    const auto add = [&](int i, auto& s, auto& t) HWY_ATTR {
+      const double factor = a.data[i * a.row_step];
+      s = hn::MulAdd(hn::Set(d, factor), left, s);
+      t = hn::MulAdd(hn::Set(e, factor), right, t);
+    };
+    add(0, s0, t0), add(1, s1, t1), add(2, s2, t2), add(3, s3, t3), add(4, s4, t4), add(5, s5, t5);
+  }
+  const auto add = [&](int i, auto s, auto t) HWY_ATTR {
+    double* target = c.data + i * c.stride;
+    hn::StoreU(hn::MulAdd(hn::Set(d, scale), s, hn::LoadU(d, target)), d, target);
+    hn::StoreU(hn::MulAdd(hn::Set(e, scale), t, hn::LoadU(e, target + second)), e, target + second);
+  };
+  add(0, s0, t0), add(1, s1, t1), add(2, s2, t2), add(3, s3, t3), add(4, s4, t4), add(5, s5, t5);
+}
+
 template <int kRows>
 HWY_INLINE int multiply_rows(int i, Rows<double> c, Strided a, Rows<const double> b, int rows, int depth, int columns,
                              double scale) {
@@ -49,6 +74,12 @@ HWY_INLINE int multiply_rows(int i, Rows<double> c, Strided a, Rows<const double
     const Strided band{a.data + i * a.row_step, a.row_step, a.column_step};
     double* target = c.data + i * c.stride;
     int j = 0;
+    if constexpr (kRows == 6) {
+      for (; j + 2 * wide <= columns; j += 2 * wide)
+        multiply_double_tile(Wide(), Wide(), {target + j, c.stride}, band, {b.data + j, b.stride}, depth, scale);
+      for (; j + wide + narrow <= columns; j += wide + narrow)
+        multiply_double_tile(Wide(), Narrow(), {target + j, c.stride}, band, {b.data + j, b.stride}, depth, scale);
+    }
     for (; j + wide <= columns; j += wide) {
       multiply_tile<kRows>(Wide(), {target + j, c.stride}, band, {b.data + j, b.stride}, depth, scale);
     }

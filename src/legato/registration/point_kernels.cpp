@@ -52,6 +52,34 @@ void transform_points(const MovingPose& pose, PointSpan points, const float* tim
   }
 }
 
+void correct_beams(const float* table, int band_count, int size, float* x, float* y, float* z, int* bands) {
+  const hn::RebindToSigned<Tag> ints;
+  for (int i = 0; i < size; i += lanes()) {
+    const Vec px = load(x + i), py = load(y + i), pz = load(z + i);
+    const Vec squared_level = hn::MulAdd(px, px, hn::MulAdd(py, py, all(1e-6F))), level = hn::Sqrt(squared_level);
+    const Vec per_range = hn::Div(all(1), hn::Sqrt(hn::MulAdd(pz, pz, squared_level)));
+    const Vec place = hn::Mul(hn::MulAdd(pz, per_range, all(1)), all(static_cast<float>(band_count) / 2));
+    const auto band = hn::Min(hn::Max(hn::ConvertTo(ints, place), hn::Zero(ints)), hn::Set(ints, band_count - 1));
+    hn::StoreU(band, ints, bands + i);
+    const Vec stretch = hn::MulAdd(hn::GatherIndex(Tag(), table, hn::Add(band, band)), per_range, all(1));
+    const Vec raise = hn::GatherIndex(Tag(), table + 1, hn::Add(band, band));
+    const Vec inward = hn::NegMulAdd(raise, hn::Div(pz, level), stretch);
+    hn::StoreU(hn::Mul(px, inward), Tag(), x + i);
+    hn::StoreU(hn::Mul(py, inward), Tag(), y + i);
+    hn::StoreU(hn::MulAdd(stretch, pz, hn::Mul(raise, level)), Tag(), z + i);
+  }
+}
+
+void correct_azimuths(float a, float b, int size, float* x, float* y) {
+  for (int i = 0; i < size; i += lanes()) {
+    const Vec px = load(x + i), py = load(y + i);
+    const Vec level = hn::Sqrt(hn::MulAdd(px, px, hn::MulAdd(py, py, all(1e-6F))));
+    const Vec turn = hn::Div(hn::MulAdd(all(a), px, hn::Mul(all(b), py)), level);
+    hn::StoreU(hn::NegMulAdd(turn, py, px), Tag(), x + i);
+    hn::StoreU(hn::MulAdd(turn, px, py), Tag(), y + i);
+  }
+}
+
 std::array<float, 28> sum_plane_terms(PointSpan points, PlaneSpan<const float> planes, const PlaneWeighting& how) {
   Sums<28> sums;
   HWY_ALIGN float row[7][kPointPadding];
@@ -135,11 +163,21 @@ HWY_AFTER_NAMESPACE();
 namespace legato {
 
 HWY_EXPORT(transform_points);
+HWY_EXPORT(correct_beams);
+HWY_EXPORT(correct_azimuths);
 HWY_EXPORT(sum_plane_terms);
 HWY_EXPORT(tally_planes);
 
 void transform_points(const MovingPose& pose, PointSpan points, const float* times, float* x, float* y, float* z) {
   HWY_DYNAMIC_DISPATCH(transform_points)(pose, points, times, x, y, z);
+}
+
+void correct_beams(const float* table, int band_count, int size, float* x, float* y, float* z, int* bands) {
+  HWY_DYNAMIC_DISPATCH(correct_beams)(table, band_count, size, x, y, z, bands);
+}
+
+void correct_azimuths(float a, float b, int size, float* x, float* y) {
+  HWY_DYNAMIC_DISPATCH(correct_azimuths)(a, b, size, x, y);
 }
 
 std::array<float, 28> sum_plane_terms(PointSpan points, PlaneSpan<const float> planes,

@@ -18,6 +18,13 @@ struct MovingPose {
 /// Moves each point by the pose at its own time. Results are kept within kMapReach.
 void transform_points(const MovingPose& pose, PointSpan points, const float* times, float* x, float* y, float* z);
 
+/// Corrects each point's range and elevation by those of its band, and stores the band. `table` has the two for each of
+/// `band_count` equal bands of the sine of the elevation, in m and rad.
+void correct_beams(const float* table, int band_count, int size, float* x, float* y, float* z, int* bands);
+
+/// Turns each point about z by the small angle a cos(azimuth) + b sin(azimuth).
+void correct_azimuths(float a, float b, int size, float* x, float* y);
+
 struct PlaneWeighting {
   std::array<float, 3> sensor;  ///< The centre of rotation.
   float radius_squared;         ///< Squared uncertainty of the position, m².

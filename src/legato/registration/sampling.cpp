@@ -91,7 +91,9 @@ void sample_points(const Scan& scan, Interval span, const Sampling& sampling, Bi
     Point* copy = copies.data();
     const float low = nearest, high = farthest, latest = duration + 1e-3F, thinned = 0x1p-24F * near;
     for (size_t i = 0; i < count; ++i) {
-      __builtin_prefetch(all + indices[std::min(i + kAhead, count - 1)]);
+      const Point* later = all + indices[std::min(i + kAhead, count - 1)];
+      __builtin_prefetch(&later->x);
+      __builtin_prefetch(&later->intensity);  // One point in four lies across two cache lines.
       const std::uint32_t index = indices[i];
       const Point& p = all[index];
       const float range = squared_range(p), time = p.time;

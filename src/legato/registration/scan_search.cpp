@@ -33,19 +33,19 @@ class Probe {
  public:
   Probe(const BinnedPoints& points, const PlaneMap& map, std::span<const Knot> lidar, int reference,
         int count = kProbes)
-      : map_(map),
-        frame_(map.frame_near(lidar[reference].pose.translation())),
-        centre_(frame_.sensor.data()),
-        range_(points.range) {
+      : map_(map), frame_(map.frame_near(lidar[reference].pose.translation())), centre_(frame_.sensor.data()) {
     const int stride = std::max(1, points.count / count);
-    for (size_t b = 0, seen = 0; b < lidar.size(); ++b) {
+    rays_.resize((points.count + stride - 1) / stride, 3);
+    for (int b = 0, seen = 0; b < std::ssize(lidar); ++b) {
       const Eigen::Isometry3f pose = (frame_.from_world * lidar[b].pose).cast<float>();
-      for (int i = points.bins[b].begin; i < points.bins[b].begin + points.bins[b].count; ++i) {
-        if (seen++ % stride == 0)
-          rays_.emplace_back(pose * Eigen::Vector3f(points.x[i], points.y[i], points.z[i]) - centre_);
+      for (int i = points.bins[b].begin; i < points.bins[b].begin + points.bins[b].count; ++i, ++seen) {
+        if (seen % stride == 0)
+          rays_.row(seen / stride) = pose * Eigen::Vector3f(points.x[i], points.y[i], points.z[i]) - centre_;
       }
     }
-    for (std::vector<float>& values : values_) values.resize(rays_.size());
+    ranges_ = rays_.square().rowwise().sum().sqrt();
+    areas_ = (ranges_ / static_cast<float>(points.range)).square().min(1.0F);
+    for (Eigen::ArrayXf& values : values_) values.resize(rays_.rows());
   }
 
   /// Σ w n nᵀ in the world frame, with the points rotated about the sensor and then shifted. Near points are weighted
@@ -54,22 +54,18 @@ class Probe {
     const Matrix3 grid = frame_.from_world.linear();
     const Eigen::Matrix3f rotation = so3::exp(grid * turn).cast<float>();
     const Eigen::Vector3f origin = centre_ + (grid * shift).cast<float>();
-    auto& [x, y, z, nx, ny, nz, offset, precision, tilt] = values_;
-    for (size_t i = 0; i < rays_.size(); ++i) {
-      const Eigen::Vector3f p = origin + rotation * rays_[i];
-      x[i] = p.x(), y[i] = p.y(), z[i] = p.z();
-    }
-    map_.match(frame_, {x.data(), y.data(), z.data(), static_cast<int>(rays_.size())},
-               static_cast<float>(radius.at(10)),
+    for (int k = 0; k < 3; ++k)
+      values_[k] =
+          origin[k] + rotation(k, 0) * rays_.col(0) + rotation(k, 1) * rays_.col(1) + rotation(k, 2) * rays_.col(2);
+    auto& [x, y, z, nx, ny, nz, offset, precision, tilt, weight] = values_;
+    map_.match(frame_, {x.data(), y.data(), z.data(), static_cast<int>(x.size())}, static_cast<float>(radius.at(10)),
                {nx.data(), ny.data(), nz.data(), offset.data(), precision.data(), tilt.data()});
-    Matrix3 sum = Matrix3::Zero();
-    for (size_t i = 0; i < rays_.size(); ++i) {
-      if (precision[i] == 0) continue;
-      const Vector3 normal(nx[i], ny[i], nz[i]);
-      const double distance = normal.dot(Vector3(x[i], y[i], z[i])) + offset[i], reach = radius.at(rays_[i].norm());
-      const double area = std::min(1.0, rays_[i].squaredNorm() / (range_ * range_));
-      sum +=
-          area * reach * reach / (reach * reach + 1 / precision[i] + distance * distance) * normal * normal.transpose();
+    // w = area · reach² / (reach² + variance + distance²), which is zero without a plane.
+    weight = precision * (static_cast<float>(radius.distance) + static_cast<float>(radius.angle) * ranges_).square();
+    weight = areas_ * weight / (weight + 1 + precision * (nx * x + ny * y + nz * z + offset).square());
+    Matrix3 sum;
+    for (int a = 0; a < 3; ++a) {
+      for (int b = 0; b <= a; ++b) sum(a, b) = sum(b, a) = (weight * values_[3 + a] * values_[3 + b]).sum();
     }
     return grid.transpose() * Matrix3(sum * grid);
   }
@@ -78,9 +74,9 @@ class Probe {
   const PlaneMap& map_;
   MapFrame frame_;
   Eigen::Vector3f centre_;
-  double range_;
-  std::vector<Eigen::Vector3f> rays_;
-  std::array<std::vector<float>, 9> values_;
+  Eigen::ArrayX3f rays_;
+  Eigen::ArrayXf ranges_, areas_;
+  std::array<Eigen::ArrayXf, 10> values_;
 };
 
 struct Candidate {
@@ -215,12 +211,17 @@ std::optional<Pose> relocalise_scan(const BinnedPoints& points, const PlaneMap& 
   turns.insert(turns.begin(), {Vector3::Zero(), Vector3::Zero(), 0});
 
   std::vector<std::pair<double, Pose>> found;
+  std::vector<Pose> tried;
   for (const Candidate& turn : turns) {
     std::vector<Knot> knots = start;
     move(knots, reference, turn);
     const Vector3 place = knots[reference].pose.translation();
     matcher.reset(points, map, place);
     matcher.align(knots, reference, radius);
+    // Several headings and tilts lead to one attitude.
+    const auto same = [&](const Pose& other) { return angle_between(other, knots[reference].pose) < kNear.angle; };
+    if (std::ranges::any_of(tried, same)) continue;
+    tried.push_back(knots[reference].pose);
     // Only the attitude is kept, as in a corridor the scan may have slid anywhere.
     move(knots, reference, {place - knots[reference].pose.translation(), Vector3::Zero(), 0});
     search(points, map, knots, reference, {.position = true}, matcher);

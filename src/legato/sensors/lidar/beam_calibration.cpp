@@ -19,30 +19,12 @@ constexpr double kMemoryDistance = 0.5;
 /// One update applies at most this fraction of a scan's estimate.
 constexpr double kLargestShare = 0.3;
 
-/// `table` has two corrections for each band. The pointers do not alias, so that the compiler vectorises the loop.
-[[gnu::noinline]] void correct_beams(float* __restrict x, float* __restrict y, float* __restrict z,
-                                     int* __restrict bands, int count, const float* __restrict table, int size) {
-  const float half = static_cast<float>(size) / 2;
-  for (int i = 0; i < count; ++i) {
-    const float squared_level = x[i] * x[i] + y[i] * y[i] + 1e-6F;
-    const float level = std::sqrt(squared_level), per_range = 1 / std::sqrt(squared_level + z[i] * z[i]);
-    const int band = bands[i] = std::clamp(static_cast<int>((z[i] * per_range + 1) * half), 0, size - 1);
-    const float stretch = 1 + table[2 * band] * per_range, raise = table[2 * band + 1];
-    const float inward = stretch - raise * z[i] / level;
-    x[i] *= inward;
-    y[i] *= inward;
-    z[i] = stretch * z[i] + raise * level;
-  }
-}
-
 }  // namespace
 
 void BeamCalibration::correct(BinnedPoints& points) const {
   points.band.resize(points.x.size());
-  for (const BinnedPoints::Bin& bin : points.bins) {
-    correct_beams(&points.x[bin.begin], &points.y[bin.begin], &points.z[bin.begin], &points.band[bin.begin], bin.count,
-                  corrections_.data(), kBands);
-  }
+  correct_beams(corrections_.data(), kBands, static_cast<int>(points.x.size()), points.x.data(), points.y.data(),
+                points.z.data(), points.band.data());
 }
 
 void BeamCalibration::learn(const BinnedPoints& points, std::span<const PointResidual> residuals, double stride) {

@@ -33,14 +33,8 @@ Eigen::Vector2f bearing(float x, float y) { return Eigen::Vector2f(x, y) / std::
 }  // namespace
 
 void EncoderCalibration::correct(BinnedPoints& points) const {
-  const Eigen::Vector2f correction = correction_.cast<float>();
-  for (const BinnedPoints::Bin& bin : points.bins) {
-    for (int i = bin.begin; i < bin.begin + bin.count; ++i) {
-      const float x = points.x[i], y = points.y[i], turn = correction.dot(bearing(x, y));
-      points.x[i] -= turn * y;
-      points.y[i] += turn * x;
-    }
-  }
+  correct_azimuths(static_cast<float>(correction_[0]), static_cast<float>(correction_[1]),
+                   static_cast<int>(points.x.size()), points.x.data(), points.y.data());
 }
 
 EncoderCalibration::View EncoderCalibration::view_of(const BinnedPoints& points,
