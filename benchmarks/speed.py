@@ -65,7 +65,9 @@ def compare(program: Path, recording: Path, truth: Path, peers: list[str], round
         print(f"  {name:10}{median:7.2f} ms per scan{ratio:7.1f} times legato's{errors[name]:9.4f} m off; {runs} runs")
     if sound_peers := [name for name in peers if errors[name] <= MOST_PEER_ERROR]:
         rival = min(sound_peers, key=medians.__getitem__)
-        print(f"  The fastest peer within {MOST_PEER_ERROR:g} m is {rival}: {medians[rival] / medians['legato']:.1f} times")
+        print(
+            f"  The fastest peer within {MOST_PEER_ERROR:g} m is {rival}: {medians[rival] / medians['legato']:.1f} times"
+        )
     print_tail(summaries)
 
 
@@ -81,7 +83,9 @@ def measure_real(program: Path, data: Path, rounds: int, scratch: Path) -> None:
     for estimator, runs in summaries.items():
         median = median_of(runs, "odometry_ms_per_scan")
         ratio = median / median_of(summaries["lio"], "odometry_ms_per_scan")
-        print(f"  {estimator:10}{median:7.2f} ms per scan{ratio:7.1f} times lio's{runs[0]['ate']:9.4f} m off", flush=True)
+        print(
+            f"  {estimator:10}{median:7.2f} ms per scan{ratio:7.1f} times lio's{runs[0]['ate']:9.4f} m off", flush=True
+        )
 
 
 def measure_relocalising(program: Path, rounds: int, scratch: Path) -> None:
