@@ -57,7 +57,7 @@ def run_se3_lio(path: Path) -> tuple[float, legato.Trajectory]:
     seconds, stamps, poses = 0.0, [], []
     for scan, samples in with_imu_samples(recording):
         points, times = np.ascontiguousarray(scan.points, np.float64), scan.times.astype(np.float64)
-        rows = np.reshape([[1e-9 * s.stamp, *s.specific_force, *s.angular_velocity] for s in samples], (-1, 7))
+        rows = np.reshape([np.r_[1e-9 * s.stamp, s.specific_force, s.angular_velocity] for s in samples], (-1, 7))
         start = time.perf_counter()
         state, _ = odometry.register_frame(points, times, rows, 1e-9 * scan.stamp)
         seconds += time.perf_counter() - start

@@ -65,9 +65,8 @@ def compare(program: Path, recording: Path, truth: Path, peers: list[str], round
         print(f"  {name:10}{median:7.2f} ms per scan{ratio:7.1f} times legato's{errors[name]:9.4f} m off; {runs} runs")
     if sound_peers := [name for name in peers if errors[name] <= MOST_PEER_ERROR]:
         rival = min(sound_peers, key=medians.__getitem__)
-        print(
-            f"  The fastest peer within {MOST_PEER_ERROR:g} m is {rival}: {medians[rival] / medians['legato']:.1f} times"
-        )
+        ratio = medians[rival] / medians["legato"]
+        print(f"  The fastest peer within {MOST_PEER_ERROR:g} m is {rival}: {ratio:.1f} times legato's time")
     print_tail(summaries)
 
 

@@ -64,11 +64,11 @@ Voxel::Refit Voxel::refit(const PlaneFit& fit, const Vector3& sensor, double siz
   const double least_width = std::max(std::min(kLeastWidth * noise, 0.2 * size), kLeastWidthShare * size);
   const double thickness = (count * across + kPriorPoints * variance) / (count + kPriorPoints - 3);
   const double shape = std::max(0.0, across - variance), squared_range = ray.squaredNorm();
+  const double least_squared_incidence = kLeastIncidence * kLeastIncidence + kSliceIncidence * shape / width;
+  const bool thin = thickness - variance < kMostRoundness * width;
   // The first fit is often to a thin strip at the edge of the field of view, so a plane needs a second fit.
-  const bool planar = all_of(fits > 0, width > least_width * least_width,
-                             thickness - variance<kMostRoundness * width, facing * facing>(
-                                             kLeastIncidence * kLeastIncidence + kSliceIncidence * shape / width) *
-                                             squared_range);
+  const bool planar = all_of(fits > 0, width > least_width * least_width, thin,
+                             facing * facing > least_squared_incidence * squared_range);
 
   const double inflation = (1 + 6 / count) * (1 + kRoundnessPenalty * thickness / width);
   const double solid_angle = std::min(1.0, 12 * std::sqrt(std::abs(width * length)) / squared_range);
