@@ -161,7 +161,8 @@ TEST(SlowFaults, RecognisesTheMapAfterBothSensorsWereOut) {
 }
 
 TEST(SlowFaults, TakesNoOtherPlaceForItsOwnAfterALongOutage) {
-  // Each has moved out of the search's reach. The ground and a wall or two still fit, or all of another storey does.
+  // Each has moved to the edge of the search's reach, or beyond. At a wrong place the ground and a wall or two still
+  // fit, or all of another storey does. Only the right place may continue the segment.
   using enum SceneKind;
   for (const auto& [scene, seed, gap] :
        {std::tuple(kWalk, 13, 14.), std::tuple(kSpin, 3, 14.), std::tuple(kDrone, 4, 3.),
@@ -173,8 +174,11 @@ TEST(SlowFaults, TakesNoOtherPlaceForItsOwnAfterALongOutage) {
                                  .lidar_density = 0.12,
                                  .lidar_gap = {10, gap},
                                  .imu_gap = {10, gap}});
-    EXPECT_EQ(outcome.results.back().health.segment, 1) << seed;
-    EXPECT_THAT(outcome.codes, ::testing::Contains("tracking-lost"));
+    if (outcome.results.back().health.segment == 0) {
+      EXPECT_LT(outcome.error(), 0.01) << "seed " << seed << ", " << gap << " s";
+    } else {
+      EXPECT_THAT(outcome.codes, ::testing::Contains("tracking-lost"));
+    }
   }
 }
 
