@@ -123,7 +123,7 @@ TEST(GyroCheck, ProvesNothingWithoutTurning) {
 }
 
 /// After 6 s of swaying, with an accelerometer that reads `factor` times the truth, and a bias.
-AccelCheck accel_check_after(const Vector3& factor) {
+AccelCheck accel_check_after(const Vector3& factor, double motion_seen = 1) {
   AccelCheck check(9.81);
   Random random(1);
   for (int i = 1; i <= 1200; ++i) {
@@ -133,7 +133,7 @@ AccelCheck accel_check_after(const Vector3& factor) {
     const Vector3 error{0.05 + 0.02 * random.normal(), -0.1 + 0.02 * random.normal(), 0.02 * random.normal()};
     check.add_sample(factor.cwiseProduct(attitude.transpose() * (acceleration + Vector3(0, 0, 9.81))) + error, attitude,
                      0.005);
-    if (i % 20 == 0) check.add_position(0.2 * wobble(0.005 * i));
+    if (i % 20 == 0) check.add_position(motion_seen * 0.2 * wobble(0.005 * i));
   }
   return check;
 }
@@ -152,6 +152,13 @@ TEST(AccelCheck, FindsWrongSignsAndAGrossScale) {
     EXPECT_TRUE(near(gain.value_or(Vector3::Ones()).cwiseProduct(factor), Vector3::Ones(), 0.03));
     EXPECT_FALSE(check.find(factor.cwiseInverse()));
   }
+}
+
+TEST(AccelCheck, FindsWrongSignsInATrajectoryThatTheyHaveBent) {
+  const Vector3 negated = -Vector3::Ones();
+  EXPECT_EQ(accel_check_after(negated, 0.75).find(Vector3::Ones()), negated);
+  EXPECT_FALSE(accel_check_after(Vector3::Ones(), 0.75).find(Vector3::Ones()));
+  EXPECT_FALSE(accel_check_after(Vector3::Ones(), 0).find(Vector3::Ones()));  // As in a lift.
 }
 
 TEST(BeamCalibration, LearnsEachBeamsErrorsAgainstATrueMap) {

@@ -18,6 +18,9 @@ constexpr double kLeastCount = 5;
 constexpr double kBiasSigma = 0.3;
 /// Other axis signs are accepted only if they leave less than this fraction of the squared error.
 constexpr double kOtherSignsShare = 0.2;
+/// Below this fraction they are accepted even if the fit is still poor. A wrong accelerometer bends the trajectory
+/// towards its readings, so the right signs cannot fit that exactly.
+constexpr double kClearSignsShare = 0.1;
 constexpr double kGrossAccelGain = 0.15;
 
 }  // namespace
@@ -68,7 +71,8 @@ std::optional<Vector3> AccelCheck::find(const Vector3& in_use) const {
   };
   // Horizontal motion does not reveal the sign of the vertical axis, so the more common faults are tried first.
   Vector3 best = in_use;
-  double least = fit(best);
+  const double before = fit(best);
+  double least = before;
   for (const int signs : {0b111, 0b100, 0b010, 0b001, 0b110, 0b101, 0b011}) {
     Vector3 gain = in_use;
     for (int i = 0; i < 3; ++i) gain[i] *= (signs >> i & 1) != 0 ? -1 : 1;
@@ -78,7 +82,8 @@ std::optional<Vector3> AccelCheck::find(const Vector3& in_use) const {
     }
   }
   // In a lift, or if the trajectory is wrong, nothing fits.
-  const bool fits = least < count_ * kNoise * kNoise / (kOtherSignsShare * kOtherSignsShare);
+  const bool fits =
+      least < count_ * kNoise * kNoise / (kOtherSignsShare * kOtherSignsShare) || least < kClearSignsShare * before;
   return fits && best != in_use ? std::optional(best) : std::nullopt;
 }
 
