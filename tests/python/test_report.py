@@ -133,7 +133,7 @@ def test_from_above_the_path_has_the_size_that_the_scale_gives(page, folder):
         click(page, line)
     assert "good" not in picture and "coasting" not in picture
     click(page, "start")
-    page.zoom_in(".scene canvas", 10)
+    page.zoom_in(".scene canvas", 14)
     path, scale = page.evaluate(PICTURE)["good"], page.evaluate(PIXELS_PER_METRE)
     click(page, "start")
     size = scale * np.ptp(np.loadtxt(folder / "out/trajectory.tum")[:, 1:3], axis=0)
